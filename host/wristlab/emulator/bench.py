@@ -1,0 +1,87 @@
+"""`Emulator`: a chip, its bus and a clock, ready for a test."""
+
+from wristlab.emulator.bus import I2C, VirtualClock
+from wristlab.emulator.chip import EmulatedChip
+from wristlab.emulator.motion import Motion
+from wristlab.emulator.sensor_hub import ExternalSensor
+from wristlab.errors import ProgramError
+from wristlab.files import PathLike
+from wristlab.mlc.config_files import read_script
+from wristlab.mlc.script import Action, Script
+from wristlab.mlc.stream import Window
+from wristlink import chips
+
+_POLL_LIMIT_MS = 1000
+
+
+class Emulator:
+    """Time passes only through bus traffic, `advance`, `run` and `wait_for_interrupt`."""
+
+    def __init__(self, chip: str = chips.ISM6HG256X, *, address: int = 0x6A, bus_hz: int = 400_000):
+        if chip.upper() not in chips.NAMES:
+            raise ProgramError(
+                f"The emulator has the {' and the '.join(chips.NAMES)}, not {chip!r}."
+            )
+        self.address = address
+        self.chip = EmulatedChip(chip.upper())
+        self.clock = VirtualClock(self.chip)
+        self.i2c = I2C(self.chip, self.clock, address, bus_hz)
+        self.int1, self.int2 = self.chip.int1, self.chip.int2
+
+    @property
+    def time_s(self) -> float:
+        return self.clock.now_ns / 1e9
+
+    @property
+    def outputs(self) -> list[int]:
+        """The eight MLC result registers."""
+        return [self.chip.engines.tree_output(index) for index in range(8)]
+
+    def attach(self, sensor: ExternalSensor) -> None:
+        """Wire a sensor to the sensor hub."""
+        self.chip.hub.sensors[sensor.address] = sensor
+
+    def load(self, script: Script | PathLike) -> None:
+        """Send a script over the bus, operation by operation."""
+        script = script if isinstance(script, Script) else read_script(script)
+        if script.chip not in (None, self.chip.table.name):
+            raise ProgramError(
+                f"{script.source} is for the {script.chip}, not the {self.chip.table.name}."
+            )
+        for operation in script.operations:
+            if operation.action is Action.WRITE:
+                self.i2c.writeto_mem(self.address, operation.address, bytes([operation.data]))
+            elif operation.action is Action.DELAY:
+                self.advance(operation.data / 1000)
+            else:
+                wanted = operation.data * (operation.action is Action.POLL_SET)
+                for _ in range(_POLL_LIMIT_MS):
+                    value = self.i2c.readfrom_mem(self.address, operation.address, 1)[0]
+                    if value & operation.data == wanted:
+                        break
+                    self.advance(0.001)
+                else:
+                    raise ProgramError(f"{script.source}, {operation.place}: the poll never ends.")
+
+    def play(self, motion: Motion) -> None:
+        self.chip.play(motion)
+
+    def advance(self, seconds: float) -> None:
+        self.clock.advance(seconds * 1e9)
+
+    def wait_for_interrupt(self, timeout_s: float) -> bool:
+        """Advance until either pin is active. False if the time ran out first."""
+        return self.clock.advance_until(
+            lambda: self.int1.active or self.int2.active, timeout_s * 1e9
+        )
+
+    def run(self, motion: Motion) -> list[Window]:
+        """Play a motion to its end, and return the MLC windows that it completed."""
+        self.play(motion)
+        windows: list[Window] = []
+        self.chip.engines.windows = windows
+        try:
+            self.clock.advance_until(lambda: self.chip.has_played, 2e9 * motion.duration_s + 1e9)
+        finally:
+            self.chip.engines.windows = None
+        return windows

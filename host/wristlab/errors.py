@@ -1,0 +1,29 @@
+"""Errors a user can act on. The message says what is wrong, where, and what to do."""
+
+
+class WristlabError(Exception):
+    """Root of every error that is shown as a message and not as a traceback."""
+
+
+class FileError(WristlabError):
+    """A file cannot be read, understood or written."""
+
+
+class ProgramError(WristlabError):
+    """An MLC or FSM program is invalid, too large, or cannot be encoded."""
+
+
+class WorkspaceError(WristlabError):
+    """The workspace cannot be used, or lacks what was asked for."""
+
+
+class BrokerError(WristlabError):
+    """The MQTT broker cannot be started or reached."""
+
+
+class DeviceError(WristlabError):
+    """A bracelet is unknown, silent, or refused a request."""
+
+
+class TrainingError(WristlabError):
+    """The data or the options do not allow training or prediction."""

@@ -1,0 +1,110 @@
+"""Reading files as people save them, and writing them whole or not at all."""
+
+import codecs
+import json
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from wristlab.errors import FileError
+
+PathLike = str | os.PathLike[str]
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SNIFF_BYTES = 4096
+
+
+def read_bytes(path: PathLike, limit_mb: int) -> bytes:
+    limit_bytes = limit_mb << 20
+    try:
+        with open(path, "rb") as file:
+            too_large = os.fstat(file.fileno()).st_size > limit_bytes
+            data = b"" if too_large else file.read(limit_bytes + 1)
+    except FileNotFoundError:
+        raise FileError(f"{path}: no such file. Check the path.") from None
+    except IsADirectoryError:
+        raise FileError(f"{path} is a folder. Name a file inside it.") from None
+    except OSError as error:
+        raise FileError(f"{path} cannot be read: {error.strerror}.") from None
+    if too_large or len(data) > limit_bytes:
+        raise FileError(f"{path} is larger than the limit of {limit_mb} MB for this kind of file.")
+    return data
+
+
+def read_text(path: PathLike, limit_mb: int) -> str:
+    """The file's text with plain line feeds, whatever its encoding and line ending."""
+    data = read_bytes(path, limit_mb)
+    try:
+        text = data.decode(_marked_encoding(data))
+    except UnicodeDecodeError:
+        # ST's Windows tools write their degree signs in this code page.
+        text = data.decode("cp1252", errors="replace")
+    text = text.rstrip("\0\x1a")
+    if "\0" in text[:_SNIFF_BYTES]:
+        kind = "a spreadsheet or an archive" if data.startswith(b"PK") else "a binary file"
+        raise FileError(f"{path} is {kind}, not text. Save or export it as text first.")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _marked_encoding(data: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:_SNIFF_BYTES]
+    even_zeros, odd_zeros = head[0::2].count(0), head[1::2].count(0)
+    if max(even_zeros, odd_zeros) > 0.4 * len(head) and not min(even_zeros, odd_zeros):
+        return "utf-16-le" if odd_zeros else "utf-16-be"
+    return "utf-8"
+
+
+def parse_json(text: str, source: PathLike) -> Any:
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError as error:
+        raise FileError(
+            f"{source}, line {error.lineno}: not valid JSON ({error.msg}). "
+            "If the file was cut short, export it again."
+        ) from None
+    except (RecursionError, ValueError):
+        raise FileError(f"{source}: the JSON is nested too deeply or has a huge number.") from None
+
+
+def check_format(document: dict[str, Any], supported: int, source: PathLike) -> None:
+    """Refuse a stored format that a later release wrote."""
+    found = document.get("format", supported)
+    if not isinstance(found, int) or found > supported:
+        raise FileError(
+            f"{source} has format {found}; this Wristlab reads up to format {supported}. "
+            "Upgrade Wristlab to open it."
+        )
+
+
+@contextmanager
+def replacing(path: PathLike, *, private: bool = False) -> Iterator[Path]:
+    """Yield a temporary path that takes the place of `path` only if the block succeeds."""
+    target = Path(path)
+    temporary = target.parent / f".{secrets.token_hex(6)}.part"
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        temporary.touch(0o600 if private else 0o666)
+        try:
+            yield temporary
+            temporary.replace(target)
+        finally:
+            temporary.unlink(missing_ok=True)
+    except OSError as error:
+        raise FileError(f"{path} cannot be written: {error.strerror or error}.") from None
+
+
+def write_text(path: PathLike, text: str, *, private: bool = False) -> None:
+    with replacing(path, private=private) as temporary:
+        temporary.write_text(text, encoding="utf-8", newline="")

@@ -1,0 +1,267 @@
+"""`Program`: what the decoder returns, the trainer produces and the compiler takes."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from wristlab.errors import ProgramError
+from wristlab.mlc import half
+from wristlab.mlc.chips import Chip, find_chip
+
+SENSORS = ("accel", "gyro", "high_g", "external")
+FILTER_COEFFICIENTS = {
+    "high_pass": (),
+    "band_pass": ("a2", "a3", "gain"),
+    "iir1": ("b1", "b2", "a2"),
+    "iir2": ("b1", "b2", "b3", "a2", "a3"),
+}
+CROSSING_KINDS = ("zero_crossing", "positive_zero_crossing", "negative_zero_crossing")
+PEAK_KINDS = ("peak_detector", "positive_peak_detector", "negative_peak_detector")
+STATISTIC_KINDS = ("mean", "variance", "energy", "peak_to_peak", "minimum", "maximum")
+WINDOWED_KINDS = (*STATISTIC_KINDS, *CROSSING_KINDS, *PEAK_KINDS)
+SMOOTHED_KINDS = ("recursive_mean", "recursive_variance", "recursive_rms")
+ENVELOPE_KINDS = ("recursive_maximum", "recursive_minimum", "recursive_peak_to_peak")
+FILLER = "filler"  # holds the place of a feature in programs that only feed filters to the FSM
+FEATURE_COEFFICIENTS: dict[str, tuple[str, ...]] = {
+    **dict.fromkeys((*WINDOWED_KINDS, FILLER), ()),
+    **dict.fromkeys(SMOOTHED_KINDS, ("b1", "b2", "a2")),
+    **dict.fromkeys(ENVELOPE_KINDS, ("decay",)),
+}
+
+
+def _settle(instance: object, **values: object) -> None:
+    for name, value in values.items():
+        object.__setattr__(instance, name, value)
+
+
+def split_signal(name: str) -> tuple[str, str]:
+    """'high_g_v2' gives ('high_g', 'v2'); 'filter2' gives ('filter2', '')."""
+    source, _, axis = name.rpartition("_")
+    return (source, axis) if source else (name, "")
+
+
+@dataclass(frozen=True)
+class Filter:
+    """`input` is a sensor and `xyz`, `v` or `v2`, such as 'accel_xyz'."""
+
+    kind: str
+    input: str
+    coefficients: tuple[float, ...] = ()
+    to_fifo: bool = False
+
+    def __post_init__(self) -> None:
+        _settle(self, coefficients=tuple(map(half.nearest, self.coefficients)))
+
+
+@dataclass(frozen=True)
+class Feature:
+    """`input` is a signal: 'gyro_x', 'accel_v2', 'filter1_z', or 'filter2' for a filtered norm.
+
+    `threshold` serves the crossing and peak counters, and is the rest level of the envelopes.
+    """
+
+    kind: str
+    input: str
+    absolute: bool = False
+    threshold: float = 0.0
+    coefficients: tuple[float, ...] = ()
+    to_fifo: bool = False
+
+    def __post_init__(self) -> None:
+        _settle(
+            self,
+            threshold=half.nearest(self.threshold),
+            coefficients=tuple(map(half.nearest, self.coefficients)),
+        )
+
+
+@dataclass(frozen=True)
+class Leaf:
+    result: int
+
+
+@dataclass(frozen=True)
+class Node:
+    """Go `low` if feature number `feature` is at most `threshold`. An integer names a node."""
+
+    feature: int
+    threshold: float
+    low: int | Leaf
+    high: int | Leaf
+
+    def __post_init__(self) -> None:
+        _settle(self, threshold=half.nearest(self.threshold))
+
+
+@dataclass(frozen=True)
+class Tree:
+    """Node 0 is the root. Nodes are kept in the chip's order: depth first, `low` before `high`."""
+
+    nodes: tuple[Node, ...]
+    end_counters: tuple[int, ...] = ()
+    labels: Mapping[int, str] = field(default_factory=dict, hash=False)
+
+    def __post_init__(self) -> None:
+        counters = list(self.end_counters)
+        while counters and not counters[-1]:
+            counters.pop()
+        _settle(self, nodes=_depth_first(self.nodes), end_counters=tuple(counters))
+
+    @property
+    def results(self) -> list[int]:
+        branches = (branch for node in self.nodes for branch in (node.low, node.high))
+        return sorted({branch.result for branch in branches if isinstance(branch, Leaf)})
+
+    def label(self, result: int) -> str:
+        return self.labels.get(result, str(result))
+
+    def decide(self, features: Sequence[float]) -> int:
+        branch: int | Leaf = 0
+        while isinstance(branch, int):
+            node = self.nodes[branch]
+            branch = node.low if features[node.feature] <= node.threshold else node.high
+        return branch.result
+
+
+def _depth_first(nodes: Sequence[Node]) -> tuple[Node, ...]:
+    position: dict[int, int] = {}
+    waiting = [0]
+    while waiting:
+        number = waiting.pop()
+        if not 0 <= number < len(nodes):
+            raise ProgramError(f"A tree of {len(nodes)} nodes refers to node {number}.")
+        if number in position:
+            raise ProgramError(f"Node {number} is reached twice; a tree has no loops or joins.")
+        position[number] = len(position)
+        waiting += [b for b in (nodes[number].high, nodes[number].low) if isinstance(b, int)]
+
+    def moved(branch: int | Leaf) -> int | Leaf:
+        return position[branch] if isinstance(branch, int) else branch
+
+    kept = (nodes[number] for number in position)
+    return tuple(replace(node, low=moved(node.low), high=moved(node.high)) for node in kept)
+
+
+@dataclass(frozen=True)
+class SensorSettings:
+    """How the script leaves the sensors. A rate of 0 is off; a range of None is unset."""
+
+    accel_rate_hz: float = 0
+    accel_range_g: float | None = None
+    accel_mode: str = "high_performance"
+    gyro_rate_hz: float = 0
+    gyro_range_dps: float | None = None
+    high_g_rate_hz: float = 0
+    high_g_range_g: float | None = None
+
+
+@dataclass(frozen=True)
+class ThirdSensorScale:
+    """Value = (count - offset) × sensitivity, for the high-g or the external sensor."""
+
+    sensitivity: float
+    bits: int = 16
+    offset: int = 0
+
+    def __post_init__(self) -> None:
+        _settle(self, sensitivity=half.nearest(self.sensitivity))
+
+
+@dataclass(frozen=True)
+class Program:
+    """One MLC configuration. What is left out gets the value ST's tools would give it."""
+
+    chip: str
+    rate_hz: float
+    window: int
+    features: tuple[Feature, ...]
+    trees: tuple[Tree, ...] = ()
+    filters: tuple[Filter, ...] = ()
+    inputs: tuple[str, ...] = ()
+    sensors: SensorSettings = None  # type: ignore[assignment]
+    third_sensor: ThirdSensorScale | None = None
+    int1_trees: tuple[int, ...] = None  # type: ignore[assignment]
+    int2_trees: tuple[int, ...] = ()
+    results_to_fifo: bool = False
+    dialect: str = ""
+    start_address: int = 0
+
+    def __post_init__(self) -> None:
+        chip = find_chip(self.chip)
+        named = {split_signal(item.input)[0] for item in (*self.filters, *self.features)}
+        unknown = set(self.inputs) - set(SENSORS)
+        if unknown:
+            raise ProgramError(f"Unknown input {min(unknown)!r}; use {', '.join(SENSORS)}.")
+        inputs = tuple(name for name in SENSORS if name in {"accel", *self.inputs, *named})
+        all_trees = tuple(range(1, len(self.trees) + 1))
+        _settle(
+            self,
+            chip=chip.name,
+            inputs=inputs,
+            features=tuple(self.features),
+            filters=tuple(self.filters),
+            trees=tuple(self.trees),
+            sensors=self.sensors or default_sensors(chip, self.rate_hz, inputs),
+            int1_trees=all_trees if self.int1_trees is None else tuple(self.int1_trees),
+            int2_trees=tuple(self.int2_trees),
+            dialect=self.dialect or ("mems-studio" if chip.generation == 2 else "unico"),
+            start_address=self.start_address or chip.start_address,
+        )
+        if self.third_sensor is None:
+            _settle(self, third_sensor=self._default_third_sensor())
+
+    @property
+    def device(self) -> Chip:
+        return find_chip(self.chip)
+
+    @property
+    def decimation(self) -> int:
+        """Sensor samples per MLC sample."""
+        return max(1, round(self.sensors.accel_rate_hz / self.rate_hz))
+
+    def filter_outputs(self, number: int) -> list[str]:
+        """The signals that filter `number` (from 1) writes, in slot order."""
+        sensor, signal = split_signal(self.filters[number - 1].input)
+        if signal != "xyz":
+            return [f"filter{number}"]
+        return [f"filter{number}_{axis}" for axis in self._axis_order(sensor)]
+
+    @property
+    def slots(self) -> list[str]:
+        """Every signal in the chip's order; slot numbers count from 1."""
+        names = [
+            f"{sensor}_{axis}"
+            for sensor in self.inputs
+            for axis in (*self._axis_order(sensor), "v", "v2")
+        ]
+        for number in range(1, len(self.filters) + 1):
+            names += self.filter_outputs(number)
+        return names
+
+    def _axis_order(self, sensor: str) -> str:
+        return self.device.accel_slot_order if sensor == "accel" else "xyz"
+
+    def _default_third_sensor(self) -> ThirdSensorScale | None:
+        if "high_g" in self.inputs:
+            per_count_g = {32: 0.000976, 64: 0.001952, 80: 0.003904, 128: 0.003904}
+            full_scale_g = int(self.sensors.high_g_range_g or 256)
+            return ThirdSensorScale(per_count_g.get(full_scale_g, 0.010417) / 100)
+        if "external" in self.inputs:
+            return ThirdSensorScale(default_external_sensitivity(self.device))
+        return None
+
+
+def default_external_sensitivity(chip: Chip) -> float:
+    return half.from_bits(0x3C00 if chip.generation == 2 else 0x1624)
+
+
+def default_sensors(chip: Chip, rate_hz: float, inputs: Sequence[str]) -> SensorSettings:
+    """Every input at the MLC's rate, with ranges that suit a wrist."""
+    gyro, high_g = "gyro" in inputs, "high_g" in inputs and bool(chip.high_g_ranges_g)
+    return SensorSettings(
+        accel_rate_hz=rate_hz,
+        accel_range_g=max(g for g in chip.accel_ranges_g.values() if g <= 8),
+        gyro_rate_hz=rate_hz if gyro else 0,
+        gyro_range_dps=2000 if gyro else None,
+        high_g_rate_hz=max(rate_hz, 480) if high_g else 0,
+        high_g_range_g=max(chip.high_g_ranges_g.values()) if high_g else None,
+    )

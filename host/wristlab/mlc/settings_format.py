@@ -1,0 +1,118 @@
+"""MEMS Studio's `mlc_settings.json`, and the tree files that it names."""
+
+import re
+from dataclasses import replace
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+from wristlab.files import read_text
+from wristlab.mlc.checks import check_well_formed
+from wristlab.mlc.program import (
+    FEATURE_COEFFICIENTS,
+    FILTER_COEFFICIENTS,
+    Feature,
+    Filter,
+    Program,
+    Tree,
+)
+from wristlab.mlc.program_json import reading
+from wristlab.mlc.tree_text import parse_tree
+
+TREE_LIMIT_MB = 4
+_FILTER_KINDS = {"HP": "high_pass", "BP": "band_pass", "IIR1": "iir1", "IIR2": "iir2"}
+_SENSORS = {
+    "acc": "accel", "acclg": "accel", "acchg": "high_g", "gyr": "gyro", "gyro": "gyro",
+    "mag": "external", "ext": "external", "extsens": "external",
+}  # fmt: skip
+
+
+def is_settings(document: dict[str, Any]) -> bool:
+    return "mlc_odr" in document and "window_length" in document
+
+
+def parse_settings(document: dict[str, Any], path: Path, *, with_trees: bool = True) -> Program:
+    source = str(path)
+    with reading(source, "'filters'"):
+        entries = document.get("filters") or []
+        filters = tuple(map(_filter, entries))
+        numbers = {e.get("filter_id", f"filter_{n}").lower(): n for n, e in enumerate(entries, 1)}
+    with reading(source, "'features'"):
+        features = tuple(_feature(entry, filters, numbers) for entry in document["features"])
+    with reading(source, "top level"):
+        input_type = document.get("input_type", "").lower()
+        program = Program(
+            chip=document["name"],
+            rate_hz=_quantity(document["mlc_odr"]),
+            window=int(document["window_length"]),
+            features=features,
+            filters=filters,
+            inputs=("gyro",) if "gyro" in input_type else (),
+            dialect="mems-studio",
+        )
+        check_well_formed(program)
+        keys = {"accelerometer_odr": "accel_rate_hz", "accelerometer_fs": "accel_range_g"}
+        if "gyro" in program.inputs:
+            keys |= {"gyroscope_odr": "gyro_rate_hz", "gyroscope_fs": "gyro_range_dps"}
+        given: Any = {
+            name: _quantity(document[key]) for key, name in keys.items() if key in document
+        }
+        program = replace(program, sensors=replace(program.sensors, **given))
+    with reading(source, "'dectrees'"):
+        names = {name: n for n, name in enumerate(document.get("dectree_features", []), 1)}
+        entries = [e for e in document.get("dectrees", []) if with_trees and e.get("filename")]
+        trees = tuple(_tree(entry, program, path.parent, names) for entry in entries)
+        program = replace(program, trees=trees, int1_trees=tuple(range(1, len(trees) + 1)))
+        check_well_formed(program)
+    return program
+
+
+def _quantity(text: Any) -> float:
+    value = float(re.sub(r"[^0-9.]", "", str(text)))
+    return int(value) if value.is_integer() else value
+
+
+def _is_set(flag: Any) -> bool:
+    return str(flag).lower() == "true"
+
+
+def _signal(name: str) -> str:
+    sensor, _, axis = name.lower().replace("^", "").rpartition("_")
+    return f"{_SENSORS[sensor.replace('_', '')]}_{axis}"
+
+
+def _filter(entry: dict[str, Any]) -> Filter:
+    kind = _FILTER_KINDS[entry["filter_type"].upper()]
+    coefficients = tuple(float(entry[name]) for name in FILTER_COEFFICIENTS[kind])
+    return Filter(kind, _signal(entry["input"]), coefficients, _is_set(entry.get("fifo")))
+
+
+def _feature(
+    entry: dict[str, Any], filters: tuple[Filter, ...], numbers: dict[str, int]
+) -> Feature:
+    raw, marker, suffix = entry["input"].lower().partition("_filter")
+    signal = _signal(raw)
+    if marker:
+        number = numbers[f"filter{suffix}"]
+        axis = signal[-2:] if filters[number - 1].input.endswith("xyz") else ""
+        signal = f"filter{number}{axis}"
+    kind = entry["feature_name"].lower().replace("-", "_").replace(" ", "_")
+    keys = ["c_start" if name == "decay" else name for name in FEATURE_COEFFICIENTS[kind]]
+    return Feature(
+        kind,
+        signal,
+        absolute=not _is_set(entry.get("signed", True)),
+        threshold=float(entry.get("threshold", 0)),
+        coefficients=tuple(float(entry[key]) for key in keys),
+        to_fifo=_is_set(entry.get("fifo")),
+    )
+
+
+def _tree(entry: dict[str, Any], program: Program, folder: Path, names: dict[str, int]) -> Tree:
+    written = PureWindowsPath(entry["filename"])  # takes both kinds of slash
+    path = folder / written.as_posix()
+    if not path.exists():
+        path = folder / written.name
+    labels = {int(result["value"]): str(result["label"]) for result in entry.get("results", [])}
+    tree = parse_tree(read_text(path, TREE_LIMIT_MB), program, str(path), labels, names)
+    counters = tuple(int(counter) for counter in entry.get("metaclassifier", []))
+    return replace(tree, end_counters=counters)

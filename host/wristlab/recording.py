@@ -1,0 +1,94 @@
+"""A recording as arrays: what files, the workspace and the learners hand to one another."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+DEFAULT_LABEL_SET = "activity"
+SENSOR_UNITS = {"accel": "g", "gyro": "dps", "high_g": "g", "external": "gauss"}
+
+
+@dataclass(frozen=True)
+class LabelRange:
+    """Seconds from the recording's first sample; `end_s` is excluded."""
+
+    start_s: float
+    end_s: float
+    label: str
+    label_set: str = DEFAULT_LABEL_SET
+
+    def rows(self, rate_hz: float) -> slice:
+        return slice(round(self.start_s * rate_hz), round(self.end_s * rate_hz))
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """`values` has a row per sample time and a column per channel. Lost samples are rows of NaN.
+
+    Channels are named like 'accel_x' and 'gyro_z', in g and dps. `details` holds what is known
+    of the origin, such as the chip and its ranges.
+    """
+
+    values: NDArray[np.float64]
+    channels: tuple[str, ...]
+    rate_hz: float
+    units: tuple[str, ...] = ()
+    name: str = ""
+    wearer: str | None = None
+    labels: tuple[LabelRange, ...] = ()
+    details: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "values", np.asarray(self.values, dtype=np.float64))
+        object.__setattr__(self, "channels", tuple(self.channels))
+        if self.values.ndim != 2 or self.values.shape[1] != len(self.channels):
+            raise ValueError(f"values of shape {self.values.shape} do not fit {self.channels}")
+        if not self.units:
+            units = tuple(SENSOR_UNITS.get(name[:-2], "") for name in self.channels)
+            object.__setattr__(self, "units", units)
+
+    @property
+    def duration_s(self) -> float:
+        return len(self.values) / self.rate_hz
+
+    @property
+    def times_s(self) -> NDArray[np.float64]:
+        return np.arange(len(self.values)) / self.rate_hz
+
+    @property
+    def present(self) -> NDArray[np.bool_]:
+        return np.asarray(~np.isnan(self.values).any(axis=1))
+
+    def channel(self, name: str) -> NDArray[np.float64]:
+        return self.values[:, self.channels.index(name)]
+
+    def select(self, names: Sequence[str]) -> "Recording":
+        columns = [self.channels.index(name) for name in names]
+        units = tuple(self.units[column] for column in columns)
+        return replace(self, values=self.values[:, columns], channels=tuple(names), units=units)
+
+    def labelled(self, label: str, label_set: str = DEFAULT_LABEL_SET) -> "Recording":
+        """A copy with one label from start to end in `label_set`."""
+        others = tuple(item for item in self.labels if item.label_set != label_set)
+        return replace(self, labels=(*others, LabelRange(0, self.duration_s, label, label_set)))
+
+    def row_labels(self, label_set: str = DEFAULT_LABEL_SET) -> NDArray[np.object_]:
+        """The label of every row, or '' where there is none."""
+        labels = np.full(len(self.values), "", dtype=object)
+        for item in self.labels:
+            if item.label_set == label_set:
+                labels[item.rows(self.rate_hz)] = item.label
+        return labels
+
+
+def runs(values: NDArray[Any]) -> Iterator[tuple[int, int]]:
+    """Start and end of every run of equal values."""
+    edges = [0, *(np.flatnonzero(values[1:] != values[:-1]) + 1).tolist(), len(values)]
+    return zip(edges[:-1], edges[1:], strict=True) if len(values) else iter(())
+
+
+def true_runs(mask: NDArray[np.bool_]) -> list[tuple[int, int]]:
+    return [(start, end) for start, end in runs(mask) if mask[start]]

@@ -1,0 +1,1 @@
+"""Whole tasks that join files, the workspace, the learners and the bracelets."""

@@ -1,0 +1,53 @@
+"""Run an MLC program over a log file, as ST's tools do."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from wristlab import mlc
+from wristlab.errors import FileError
+from wristlab.files import PathLike
+from wristlab.formats.logs import ReadOptions, read_log
+from wristlab.formats.timing import checked_rate
+from wristlab.mlc.program import split_signal
+from wristlab.mlc.stream import AT_REST
+
+
+def run_log(
+    program: mlc.Program, path: PathLike, options: ReadOptions, warn: Callable[[str], object]
+) -> Iterator[mlc.Window]:
+    """Without a rate in `options`, one row is one MLC sample.
+
+    With one, a log at a multiple of the MLC's rate is thinned as the chip would thin it, and any
+    other log is interpolated.
+    """
+    log = read_log(path, options)
+    used = {split_signal(item.input)[0] for item in (*program.filters, *program.features)}
+    needed = [sensor for sensor in program.inputs if sensor in used]
+    absent = [s for s in needed if not any(f"{s}_{axis}" in log.channels for axis in "xyz")]
+    if needed and absent == needed:
+        raise FileError(
+            f"{path} has {', '.join(log.channels)}, but the program reads {', '.join(needed)}."
+        )
+    notes = log.warnings + [
+        f"{path} has no {sensor} columns; taken as at rest." for sensor in absent
+    ]
+    values = np.column_stack([
+        log.values[:, log.channels.index(name)] if name in log.channels else np.full(len(log.values), rest)
+        for sensor in program.inputs
+        for name, rest in zip((f"{sensor}_{axis}" for axis in "xyz"), AT_REST[sensor], strict=True)
+    ])  # fmt: skip
+    if missing := int(np.isnan(values).sum()):
+        notes.append(f"{path}: {missing} missing values count as 0, as in ST's tools.")
+        values = np.nan_to_num(values)
+    if options.rate_hz is not None:
+        step = checked_rate(options.rate_hz, str(path)) / program.rate_hz
+        is_thinned = round(step) >= 1 and abs(step / round(step) - 1) < 0.005
+        rows = np.arange(0, len(values) - 1 + 1e-9, round(step) if is_thinned else step)
+        values = np.column_stack([np.interp(rows, np.arange(len(values)), c) for c in values.T])
+    if len(values) < program.window:
+        notes.append(f"{path}: its {len(values)} samples do not fill a window of {program.window}.")
+    for note in notes:
+        warn(note)
+    rows = values.reshape(len(values), -1, 3)
+    return mlc.run(program, (dict(zip(program.inputs, row.tolist(), strict=True)) for row in rows))
