@@ -27,3 +27,11 @@ def pytest_runtest_makereport():
         report.outcome = "failed"
         report.longrepr = f"skipping is not allowed here: {report.longrepr}"
     return report
+
+
+@pytest.fixture
+def lab(tmp_path):
+    from rig.lab import Lab
+
+    with Lab(tmp_path) as lab:
+        yield lab

@@ -42,7 +42,10 @@ def read_bytes(path: PathLike, limit_mb: int) -> bytes:
 
 def read_text(path: PathLike, limit_mb: int) -> str:
     """The file's text with plain line feeds, whatever its encoding and line ending."""
-    data = read_bytes(path, limit_mb)
+    return decode_text(read_bytes(path, limit_mb), path)
+
+
+def decode_text(data: bytes, path: PathLike) -> str:
     try:
         text = data.decode(_marked_encoding(data))
     except UnicodeDecodeError:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 DEFAULT_LABEL_SET = "activity"
+RATE_TOLERANCE = 0.005  # "104 Hz" is 104.17 Hz
 SENSOR_UNITS = {"accel": "g", "gyro": "dps", "high_g": "g", "external": "gauss"}
 
 
@@ -92,3 +93,28 @@ def runs(values: NDArray[Any]) -> Iterator[tuple[int, int]]:
 
 def true_runs(mask: NDArray[np.bool_]) -> list[tuple[int, int]]:
     return [(start, end) for start, end in runs(mask) if mask[start]]
+
+
+def resample(values: NDArray[np.float64], from_hz: float, to_hz: float) -> NDArray[np.float64]:
+    """What a sensor at `to_hz` would have measured: low-passed if it is slower, then interpolated.
+
+    Rows near a gap become NaN too.
+    """
+    step = from_hz / to_hz
+    if abs(step - 1) < RATE_TOLERANCE:
+        return values
+    columns = list(values.T)
+    if step > 1.25:
+        reach = round(3 * step)
+        taps = np.sinc(np.arange(-reach, reach + 1) / step) * np.hamming(2 * reach + 1)
+        columns = [
+            np.convolve(np.pad(c, reach, "edge"), taps / taps.sum(), "valid") for c in columns
+        ]
+    rows = np.arange(int((len(values) - 1) / step + 1e-9) + 1) * step
+    return np.column_stack([np.interp(rows, np.arange(len(values)), column) for column in columns])
+
+
+def thinning(from_hz: float, to_hz: float) -> int:
+    """k if `from_hz` is k times `to_hz`, and otherwise 0."""
+    factor = round(from_hz / to_hz)
+    return factor if factor and abs(from_hz / to_hz / factor - 1) < RATE_TOLERANCE else 0

@@ -35,28 +35,13 @@ FIFO_WORD_BYTES = 7
 FIFO_CONTINUOUS = 6
 FIFO_OVERRUN_BITS = 0x48  # in FIFO_STATUS2: losing data now, or since the last read
 TIMESTAMP_ZERO = 0xAA  # written to the counter's third byte
-UNSETTLED_COUNT = 0x7FFD  # with drdy_mask, X counts from here up mark a sensor still starting
 FREE_FALL_FLAG = 0x20  # in WAKE_UP_SRC
 WAKE_UP_FLAG = 0x08  # in WAKE_UP_SRC
 HIGH_G_FLAG = 0x08  # in HG_WAKE_UP_SRC
 
-# Only the ISM6HG256X has what these describe.
-HIGH_ACCURACY_MODE = 1
-HIGH_ACCURACY_HZ = (240, 250, 200, 208)  # what each haodr_sel makes of the 240 Hz code
-HIGH_G_CODE_OFFSET = 5  # 480 Hz is 3 in odr_xl_hg, and 8 in the other rate fields
-CTRL6_FIXED_BIT = 0x08
 
-TAG_GYRO = 0x01
-TAG_ACCEL = 0x02
-TAG_TEMPERATURE = 0x03
-TAG_TIMESTAMP = 0x04
-TAG_EXTERNAL = 0x0E
-TAG_HIGH_G_PEAK = 0x18
 TAG_MLC_RESULT = 0x1A
-TAG_MLC_FILTER = 0x1B
 TAG_MLC_FEATURE = 0x1C
-TAG_HIGH_G = 0x1D
-TAG_FSM = 0x1F
 
 _BANKS = {"main": MAIN, "embedded": EMBEDDED, "hub": HUB}
 _COMMON_MAP = """
@@ -136,13 +121,6 @@ class Chip:
     fifo_words: int
     fsm_programs: int
     timestamp_hz: int
-    trim_step: float
-    rates_hz: dict[int, float]  # by rate code, as ST names them
-    slowest_rate_ticks: int  # timestamp ticks per sample at rate code 1
-    rate_shifts: dict[int, int]  # by rate code: doublings above code 1
-    # By sensor and range code: (full scale, value of one count), in g or dps.
-    scales: dict[str, dict[int, tuple[float, float]]]
-    hub_rates_hz: tuple[float, ...]  # by shub_odr
     own_map: str
     default_plan: "dict[str, Any]"  # how a bracelet without a configuration samples
 
@@ -165,13 +143,6 @@ class Chip:
         """Bank, address, lowest bit and width. A register is a field of eight bits."""
         row = self._row(name) + ["0", "8"]
         return _BANKS[row[1]], int(row[2], 16), int(row[3]), int(row[4])
-
-    def rate_hz(self, rate_code: int, rate_set: int = 0) -> float:
-        rate_hz = self.rates_hz[rate_code]
-        return rate_hz * HIGH_ACCURACY_HZ[rate_set] / 240 if rate_set else rate_hz
-
-    def period_ticks(self, rate_code: int) -> int:
-        return self.slowest_rate_ticks >> self.rate_shifts[rate_code]
 
 
 def load(name: str) -> Chip:

@@ -40,12 +40,6 @@ class Iis2iclx(Chip):
     fifo_words = 512
     fsm_programs = 16
     timestamp_hz = 40000
-    trim_step = 0.0015
-    rates_hz = {1: 12.5, 2: 26, 3: 52, 4: 104, 5: 208, 6: 416, 7: 833}
-    slowest_rate_ticks = 3072
-    rate_shifts = {1: 0, 2: 1, 3: 2, 4: 3, 5: 4, 6: 5, 7: 6}
-    scales = {"accel": {0: (0.5, 0.000015), 2: (1, 0.000031), 3: (2, 0.000061), 1: (3, 0.000122)}}
-    hub_rates_hz = (104, 52, 26, 12.5)
     own_map = _MAP
     default_plan = {
         "setup": "fs_xl=1 bdr_xl=4 wtm=13 int1_fifo_th=1 fifo_mode=6",

@@ -73,29 +73,10 @@ class Ism6hg256x(Chip):
     fifo_words = 256
     fsm_programs = 8
     timestamp_hz = 46080
-    trim_step = 0.0013
-    rates_hz = {
-        1: 1.875, 2: 7.5, 3: 15, 4: 30, 5: 60, 6: 120, 7: 240, 8: 480, 9: 960,
-        10: 1920, 11: 3840, 12: 7680,
-    }  # fmt: skip
-    slowest_rate_ticks = 24576
-    rate_shifts = {1: 0, 2: 2, 3: 3, 4: 4, 5: 5, 6: 6, 7: 7, 8: 8, 9: 9, 10: 10, 11: 11, 12: 12}
-    scales = {
-        "accel": {0: (2, 0.000061), 1: (4, 0.000122), 2: (8, 0.000244), 3: (16, 0.000488)},
-        "gyro": {
-            1: (250, 0.00875), 2: (500, 0.0175), 3: (1000, 0.035), 4: (2000, 0.07), 5: (4000, 0.14),
-        },
-        # ST's sources disagree on 256 g. Code 4 is what its scripts write, so it comes first;
-        # code 3 is only ever accepted from a script.
-        "high_g": {
-            0: (32, 0.000976), 1: (64, 0.001952), 2: (128, 0.003904),
-            4: (256, 0.010417), 3: (256, 0.007808),
-        },
-    }  # fmt: skip
-    hub_rates_hz = (1.875, 15, 30, 60, 120, 240, 480)
     own_map = _MAP
     default_plan = {
-        "setup": "fs_xl_hg=2 fs_g=4 fs_xl=2 bdr_xl=6 bdr_gy=6 xl_hg_batch_en=0 wtm=30 int1_fifo_th=1 fifo_mode=6",
+        "setup": "fs_xl_hg=2 fs_g=4 fs_xl=2 bdr_xl=6 bdr_gy=6 "
+        "xl_hg_batch_en=0 wtm=30 int1_fifo_th=1 fifo_mode=6",
         "rates": "odr_xl_hg=0 odr_g=6 odr_xl=6",
         "packet": [6, 0, 2, 4, 2, 3],
         "summary": {

@@ -1,8 +1,9 @@
 """Every register constant against the register tables made from ST's drivers."""
 
 import pytest
-from reference import REFERENCE, needs_reference, read_tsv
 
+from reference import REFERENCE, needs_reference, read_tsv
+from wristlab.chip_facts import CHIP_FACTS
 from wristlab.emulator import chip as bus_side
 from wristlab.emulator import engines, fifo, register_file, sensor_hub
 from wristlab.mlc import memory, script, sensor_registers
@@ -61,7 +62,7 @@ class Sheet:
 
 @pytest.fixture(params=chips.NAMES)
 def chip(request):
-    return chips.load(request.param), Sheet(request.param)
+    return CHIP_FACTS[request.param], Sheet(request.param)
 
 
 def test_the_chip_tables(chip):
@@ -132,7 +133,7 @@ def test_the_constants_outside_the_tables(chip):
 
 
 def test_the_constants_of_the_second_generation():
-    table, sheet = chips.load(chips.ISM6HG256X), Sheet(chips.ISM6HG256X)
+    table, sheet = CHIP_FACTS[chips.ISM6HG256X], Sheet(chips.ISM6HG256X)
     for bank, address, name in [
         ("main", sensor_registers.ACCEL_CONTROL, "CTRL1"),
         ("main", sensor_registers.GYRO_CONTROL, "CTRL2"),

@@ -3,9 +3,9 @@
 import struct
 
 import pytest
+
 from conformance.test_st_features import assert_as_listed, example_rows
 from reference import ST_FSM, ST_NEW, needs_reference, st_example
-
 from wristlab import mlc
 from wristlab.emulator import Emulator, Motion
 from wristlab.formats.logs import read_log

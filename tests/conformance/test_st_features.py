@@ -6,8 +6,8 @@ import re
 
 import numpy as np
 import pytest
-from reference import REFERENCE, ST, ST_NEW, ST_OLD, needs_reference, read_tsv
 
+from reference import REFERENCE, ST, ST_NEW, ST_OLD, needs_reference, read_tsv
 from wristlab import mlc
 from wristlab.formats.logs import ReadOptions, read_log
 from wristlab.mlc import batch, half

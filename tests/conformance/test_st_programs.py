@@ -6,8 +6,8 @@ import re
 from dataclasses import replace
 
 import pytest
-from reference import ST, ST_FSM, ST_NEW, ST_OLD, needs_reference, read_tsv, st_example
 
+from reference import ST, ST_FSM, ST_NEW, ST_OLD, needs_reference, read_tsv, st_example
 from wristlab import mlc
 from wristlab.errors import ProgramError
 from wristlab.mlc import memory, program_json

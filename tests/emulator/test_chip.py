@@ -5,8 +5,8 @@ import sys
 from dataclasses import replace
 
 import pytest
-from programs import tilt_program
 
+from programs import tilt_program
 from wristlab import mlc
 from wristlab.emulator import Emulator, ExternalSensor, Motion
 from wristlab.errors import ProgramError

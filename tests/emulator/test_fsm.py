@@ -1,9 +1,9 @@
 """Instructions that ST's examples for the two chips do not reach."""
 
 import pytest
+
 from emulator.test_chip import read, samples, write
 from programs import tilt_program
-
 from wristlab import mlc
 from wristlab.emulator import Emulator, Motion
 from wristlab.errors import ProgramError

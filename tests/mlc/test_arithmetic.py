@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from programs import programs, tilt_program
 
+from programs import programs, tilt_program
 from wristlab import mlc
 from wristlab.mlc import Feature, batch, half
 from wristlab.mlc.stream import Metaclassifier, converter

@@ -4,9 +4,9 @@ from dataclasses import replace
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from programs import programs, tilt_program
 from scipy import signal
 
+from programs import programs, tilt_program
 from wristlab import mlc
 from wristlab.emulator import Emulator
 from wristlab.errors import ProgramError, WristlabError

@@ -5,9 +5,9 @@ from dataclasses import replace
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+
 from programs import programs, tilt_program
 from reference import needs_program
-
 from wristlab import mlc
 from wristlab.errors import FileError, ProgramError, WristlabError
 from wristlab.mlc import Feature, Leaf, Node, program_json

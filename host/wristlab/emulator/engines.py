@@ -4,6 +4,7 @@ import math
 import struct
 from collections.abc import Callable, Sequence
 
+from wristlab.chip_facts import TAG_FSM, TAG_HIGH_G_PEAK, TAG_MLC_FILTER
 from wristlab.emulator.fifo import Fifo
 from wristlab.emulator.fsm import (
     ACCEL_INPUT,
@@ -106,7 +107,7 @@ class Engines:
         self._exports: list[tuple[int, int, str | int, bool]] = []
         for address, source in self._sources.items():
             if source in signals:
-                self._exports.append((chips.TAG_MLC_FILTER, address, source, True))
+                self._exports.append((TAG_MLC_FILTER, address, source, True))
             elif isinstance(source, int) and program.features[source].to_fifo:
                 is_recursive = program.features[source].kind.startswith("recursive")
                 self._exports.append((chips.TAG_MLC_FEATURE, address, source, is_recursive))
@@ -232,7 +233,7 @@ class Engines:
 
     def _fsm_word(self, value: int, number: int) -> None:
         if self._registers["fsm_fifo_en"]:
-            self._fifo.push(chips.TAG_FSM, struct.pack("<BBI", value, number, self.timestamp))
+            self._fifo.push(TAG_FSM, struct.pack("<BBI", value, number, self.timestamp))
 
     def fsm_command(self, name: str, operands: bytes) -> None:
         if name == "SETR":
@@ -276,7 +277,7 @@ class Engines:
         if address == _FSM_OPTIONS:
             if before & ~after & _PEAK_WINDOW_BIT:
                 self._fifo.push(
-                    chips.TAG_HIGH_G_PEAK, struct.pack("<3e", *map(half.round_away, self._peak))
+                    TAG_HIGH_G_PEAK, struct.pack("<3e", *map(half.round_away, self._peak))
                 )
                 self._peak = (0.0, 0.0, 0.0)
             if after & _COUNTER_TO_FIFO_BIT:

@@ -2,6 +2,7 @@
 
 import functools
 
+from wristlab.chip_facts import ChipFacts
 from wristlab.mlc import memory as at
 from wristlab.mlc.memory import ChipState, PageMemory
 from wristlink import chips
@@ -47,7 +48,7 @@ _READ_ONLY = {
 
 
 class RegisterFile:
-    def __init__(self, table: chips.Chip) -> None:
+    def __init__(self, table: ChipFacts) -> None:
         self.table = table
         self._field = functools.cache(lambda name: table.field(name) if table.has(name) else None)
         self._register = functools.cache(table.register)

@@ -3,9 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from wristlab.chip_facts import (
+    HIGH_ACCURACY_HZ,
+    HIGH_ACCURACY_MODE,
+    HIGH_G_CODE_OFFSET,
+    TAG_ACCEL,
+    TAG_GYRO,
+    TAG_HIGH_G,
+)
 from wristlab.emulator.register_file import RegisterFile
 from wristlink import chips
-from wristlink.chips import HIGH_ACCURACY_HZ, HIGH_ACCURACY_MODE, HIGH_G_CODE_OFFSET
 
 MAX_COUNT = 32764
 _RESERVED_GYRO_DPS_PER_COUNT = 0.004375  # the siblings' ±125 dps, which this chip does not offer
@@ -90,10 +97,10 @@ class SamplingPlan:
     def _channel(self, sensor: str, rate_code: int) -> Channel:
         registers, table = self._registers, self._table
         tag, output, ready_flag, range_field, test_field, batch_code = {
-            "accel": (chips.TAG_ACCEL, "OUTX_L_A", 0x01, "fs_xl", "st_xl", registers["bdr_xl"]),
-            "gyro": (chips.TAG_GYRO, "OUTX_L_G", 0x02, "fs_g", "st_g", registers["bdr_gy"]),
+            "accel": (TAG_ACCEL, "OUTX_L_A", 0x01, "fs_xl", "st_xl", registers["bdr_xl"]),
+            "gyro": (TAG_GYRO, "OUTX_L_G", 0x02, "fs_g", "st_g", registers["bdr_gy"]),
             "high_g": (
-                chips.TAG_HIGH_G, "UI_OUTX_L_A_OIS_HG", 0x08, "fs_xl_hg", "xl_hg_st",
+                TAG_HIGH_G, "UI_OUTX_L_A_OIS_HG", 0x08, "fs_xl_hg", "xl_hg_st",
                 rate_code * registers["xl_hg_batch_en"],
             ),
         }[sensor]  # fmt: skip

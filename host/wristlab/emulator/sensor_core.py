@@ -4,6 +4,7 @@ import math
 import struct
 from collections.abc import Callable, Sequence
 
+from wristlab.chip_facts import CHIP_FACTS, TAG_TEMPERATURE, TAG_TIMESTAMP
 from wristlab.emulator.detectors import Detectors
 from wristlab.emulator.engines import Engines
 from wristlab.emulator.fifo import Fifo
@@ -24,7 +25,7 @@ class SensorCore:
     """Time is counted in ticks of the chip's own oscillator, which also sets every rate."""
 
     def __init__(self, name: str) -> None:
-        self.table = chips.load(name)
+        self.table = CHIP_FACTS[name]
         self.registers = RegisterFile(self.table)
         self.fifo = Fifo(self.registers)
         self.hub = SensorHub(self.registers, self.fifo)
@@ -123,7 +124,7 @@ class SensorCore:
         if phase % plan.slot_period == 0:
             self.fifo.slot += 1
         if plan.timestamp_period and phase % plan.timestamp_period == 0:
-            self.fifo.push(chips.TAG_TIMESTAMP, struct.pack("<I", self._timestamp_at(tick)))
+            self.fifo.push(TAG_TIMESTAMP, struct.pack("<I", self._timestamp_at(tick)))
         fresh = 0
         for channel in plan.channels:
             if phase % channel.period == 0:
@@ -131,7 +132,7 @@ class SensorCore:
                 fresh |= channel.ready_flag
         self._ready |= fresh | _TEMPERATURE_READY_FLAG
         if plan.temperature_period and phase % plan.temperature_period == 0:
-            self.fifo.push(chips.TAG_TEMPERATURE, self._temperature_bytes())
+            self.fifo.push(TAG_TEMPERATURE, self._temperature_bytes())
         if plan.hub_period and phase % plan.hub_period == 0:
             self.hub.cycle(felt["external"])
         if not self._latches and tick >= self._pulse_end_tick:

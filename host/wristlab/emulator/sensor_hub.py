@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
+from wristlab.chip_facts import TAG_EXTERNAL
 from wristlab.emulator.fifo import Fifo
 from wristlab.emulator.register_file import RegisterFile
-from wristlink.chips import TAG_EXTERNAL
 
 END_OF_CYCLE_FLAG, FIRST_NACK_FLAG, WRITE_DONE_FLAG = 0x01, 0x08, 0x80
 _RESULT_BYTES = 18

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
+from wristlab.chip_facts import CHIP_FACTS
 from wristlab.errors import ProgramError
 from wristlink import chips as driven
 
@@ -42,7 +43,7 @@ class Chip:
 
 
 def _ranges(chip: str, sensor: str) -> dict[int, float]:
-    return {code: scale[0] for code, scale in driven.load(chip).scales[sensor].items()}
+    return {code: scale[0] for code, scale in CHIP_FACTS[chip].scales[sensor].items()}
 
 
 _G1_GYRO_DPS = {2: 125, 0: 250, 4: 500, 8: 1000, 12: 2000}
@@ -53,7 +54,7 @@ _G1_NARROW = Chip(
     start_address=0x33C,
     ceiling_address=0x75C,  # where 256 nodes end after the smallest program
     rates_hz=(12.5, 26, 52, 104),
-    sensor_rates_hz={**driven.load(driven.IIS2ICLX).rates_hz, 8: 1667, 9: 3333, 10: 6667},
+    sensor_rates_hz={**CHIP_FACTS[driven.IIS2ICLX].rates_hz, 8: 1667, 9: 3333, 10: 6667},
     accel_ranges_g={0: 2, 2: 4, 3: 8, 1: 16},
     gyro_ranges_dps=_G1_GYRO_DPS,
 )
@@ -74,7 +75,7 @@ _G2_HIGH_G = Chip(
     start_address=0x35C,
     ceiling_address=0x77C,
     rates_hz=(15, 30, 60, 120, 240, 480, 960),
-    sensor_rates_hz=driven.load(driven.ISM6HG256X).rates_hz,
+    sensor_rates_hz=CHIP_FACTS[driven.ISM6HG256X].rates_hz,
     accel_ranges_g=_ranges(driven.ISM6HG256X, "accel"),
     gyro_ranges_dps=_ranges(driven.ISM6HG256X, "gyro"),
     high_g_ranges_g=_ranges(driven.ISM6HG256X, "high_g"),
@@ -96,7 +97,7 @@ CHIPS = {
         replace(
             _G1_WIDE,
             name=driven.IIS2ICLX,
-            sensor_rates_hz=driven.load(driven.IIS2ICLX).rates_hz,
+            sensor_rates_hz=CHIP_FACTS[driven.IIS2ICLX].rates_hz,
             accel_ranges_g=_ranges(driven.IIS2ICLX, "accel"),
             gyro_ranges_dps={},
             accel_axes="xy",

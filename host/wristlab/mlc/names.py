@@ -2,10 +2,11 @@
 
 import re
 
+from wristlab.chip_facts import TAG_MLC_FILTER
 from wristlab.mlc.program import Feature, Program, split_signal
 from wristlab.mlc.records import layout
 from wristlab.mlc.script import Identifier
-from wristlink.chips import TAG_MLC_FEATURE, TAG_MLC_FILTER
+from wristlink.chips import TAG_MLC_FEATURE
 
 _SENSOR_NAMES = {"accel": "ACC", "gyro": "GYR", "high_g": "ACCHG", "external": "EXT"}
 _FILTER_NAMES = {"high_pass": "HP", "band_pass": "BP", "iir1": "IIR1", "iir2": "IIR2"}

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 
+from wristlab.chip_facts import CTRL6_FIXED_BIT, HIGH_G_CODE_OFFSET
 from wristlab.errors import ProgramError
 from wristlab.mlc.chips import Chip
 from wristlab.mlc.program import SensorSettings
-from wristlink.chips import CTRL6_FIXED_BIT, HIGH_G_CODE_OFFSET
 
 ACCEL_CONTROL = 0x10
 GYRO_CONTROL = 0x11

@@ -2,6 +2,7 @@
 
 import re
 
+from wristlab.chip_facts import TAG_MLC_FILTER
 from wristlab.errors import FileError
 from wristlab.mlc.chips import CHIPS, chip_named_in
 from wristlab.mlc.script import (
@@ -15,7 +16,7 @@ from wristlab.mlc.script import (
     output_register_name,
 )
 from wristlink import __version__
-from wristlink.chips import TAG_MLC_FEATURE, TAG_MLC_FILTER
+from wristlink.chips import TAG_MLC_FEATURE
 
 _WRITE = re.compile(r"ac\s+(?:0x)?([0-9a-f]{2})\s+(?:0x)?([0-9a-f]{2})\s*(?:--.*)?", re.I)
 _WAIT = re.compile(r"wait\s+([0-9]{1,9})\s*(?:--.*)?", re.I)

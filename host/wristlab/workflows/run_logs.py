@@ -11,6 +11,7 @@ from wristlab.formats.logs import ReadOptions, read_log
 from wristlab.formats.timing import checked_rate
 from wristlab.mlc.program import split_signal
 from wristlab.mlc.stream import AT_REST
+from wristlab.recording import resample, thinning
 
 
 def run_log(
@@ -41,10 +42,9 @@ def run_log(
         notes.append(f"{path}: {missing} missing values count as 0, as in ST's tools.")
         values = np.nan_to_num(values)
     if options.rate_hz is not None:
-        step = checked_rate(options.rate_hz, str(path)) / program.rate_hz
-        is_thinned = round(step) >= 1 and abs(step / round(step) - 1) < 0.005
-        rows = np.arange(0, len(values) - 1 + 1e-9, round(step) if is_thinned else step)
-        values = np.column_stack([np.interp(rows, np.arange(len(values)), c) for c in values.T])
+        rate_hz = checked_rate(options.rate_hz, str(path))
+        every = thinning(rate_hz, program.rate_hz)
+        values = values[::every] if every else resample(values, rate_hz, program.rate_hz)
     if len(values) < program.window:
         notes.append(f"{path}: its {len(values)} samples do not fill a window of {program.window}.")
     for note in notes:

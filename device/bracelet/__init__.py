@@ -1,0 +1,10 @@
+"""The bracelet's firmware. The same files run on a board, in the emulator and in the tests."""
+
+import sys
+
+
+def unload(module: str) -> None:
+    """Give back the heap of a module that was needed only once."""
+    if sys.implementation.name != "cpython":
+        del sys.modules["bracelet." + module]
+        delattr(sys.modules["bracelet"], module)

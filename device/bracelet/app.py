@@ -1,0 +1,152 @@
+"""The main loop. Nothing in it waits for the network, so the FIFO is always drained in time."""
+
+import binascii
+import json
+
+from bracelet.clock import Clock
+from bracelet.commands import Commands
+from bracelet.controls import Controls
+from bracelet.events import Events
+from bracelet.outbox import Outbox
+from bracelet.ports.base import Port
+from bracelet.session import Session
+from bracelet.spool import Spool
+from wristlink import __version__, const, topics
+from wristlink.signing import Signer
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from bracelet.links.base import Link
+
+_STATUS_MS = const(5000)
+_STATUS_GAP_MS = const(250)
+_IDLE_MS = const(20)
+
+
+class Bracelet:
+    def __init__(self, port: Port, link: "Link", settings: "dict[str, Any]") -> None:
+        self._port, self._id = port, settings["id"]
+        self._signer = Signer(binascii.unhexlify(settings["key"]))
+        self._boot = int.from_bytes(port.random_bytes(4), "little") >> 2 | 1
+        self._clock = Clock(port.ticks_ms, port.ticks_mask)
+        self._network_clock = Clock(port.network_ticks_ms, port.ticks_mask)
+        self._inbox: list[tuple[str, bytes]] = []
+        self.link, link.on_message = link, self._receive
+        self._spool = Spool(
+            port.folder + "/spool", settings.get("spool_bytes") or port.spool_bytes()
+        )
+        self.outbox = Outbox(
+            self.link,
+            self._topic(topics.SAMPLES),
+            self._spool,
+            self._boot,
+            self._clock,
+            port.memory,
+        )
+        self._events = Events(self.link, self._topic(topics.EVENTS), self.outbox, self._clock)
+        self.session = Session(port, self._clock, self.outbox, self._events)
+        self._controls = Controls(port, self.session)
+        self._commands = Commands(port, self.session, self._controls, self._boot)
+        self._rejected = self._status_ms = 0
+        self._reported: tuple[Any, ...] = ()
+
+    def step(self) -> None:
+        self._port.feed_watchdog()
+        now_ms = self._clock.now_ms()
+        self.session.service(now_ms)
+        self._controls.poll(now_ms, self.link.is_connected)
+        self._events.flush(only_if_due=True)
+        self.link.poll(self._network_clock.now_ms())
+        while self._inbox:
+            self._obey(*self._inbox.pop(0))
+        network_ms = self._network_clock.now_ms()
+        self._report(network_ms)
+        self.outbox.pump(network_ms)
+        self.link.flush()
+        is_busy = self.link.is_connected and not self.outbox.is_empty and not self._spool.is_empty
+        self._port.wait_ms(2 if is_busy else _IDLE_MS)
+
+    def close(self) -> None:
+        """Leave what is unacknowledged in flash, for the next boot to deliver."""
+        self.session.stop_capture()
+        self._events.flush()
+        self.outbox.save()
+        self._spool.close()
+        self.link.close()
+
+    def _topic(self, leaf: str) -> str:
+        return topics.topic(self._id, leaf)
+
+    def _receive(self, topic: str, payload: bytes) -> None:
+        if topic == self._topic(topics.ACK):
+            acknowledged = self._signer.open_ack(topic, payload)
+            if acknowledged:
+                self.outbox.acknowledge(*acknowledged)
+                return
+        else:
+            body = self._signer.open(topic, payload)
+            if body and len(self._inbox) < 4:
+                self._inbox.append((topic, body))
+                return
+        self._rejected += 1
+
+    def _obey(self, topic: str, body: bytes) -> None:
+        try:
+            result = self._commands.handle(body)
+        except (KeyError, TypeError, ValueError):
+            result = None
+        if result is None:
+            self._rejected += 1
+            return
+        # The status goes first, so whoever sees the result also sees its effect.
+        if topic == self._topic(topics.COMMAND) or "config" in result:
+            self._status_ms = -_STATUS_MS
+            self._report(self._network_clock.now_ms())
+        self.link.publish(self._topic(topics.RESULT), json.dumps(result).encode())
+
+    def _report(self, network_ms: int) -> None:
+        session, age_ms = self.session, network_ms - self._status_ms
+        if not self.link.is_connected:
+            return
+        is_new_link = self._reported[:1] != (self.link.connections,)
+        if age_ms < _STATUS_GAP_MS and not is_new_link:
+            return
+        state = (
+            self.link.connections,
+            session.epoch,
+            session.problem,
+            self._rejected,
+            len(session.faults),
+        )
+        if state != self._reported or age_ms >= _STATUS_MS:
+            payload = json.dumps(self.status()).encode()
+            if self.link.publish(self._topic(topics.STATUS), payload, retain=True):
+                self._reported, self._status_ms = state, network_ms
+
+    def status(self) -> "dict[str, Any]":
+        session, sensor = self.session, self.session.sensor
+        status = {
+            "format": topics.MESSAGE_FORMAT,
+            "online": True,
+            "firmware": __version__,
+            "boot": self._boot,
+            "counter": self._commands.counter,
+            "uptime_ms": self._clock.now_ms(),
+            "epoch": session.epoch,
+            "chip": sensor and sensor.table.name,
+            "sampling": sensor and sensor.plan["summary"],
+            "problem": session.problem,
+            "config": session.config and session.config.summary,
+            "previous_config": session.slots.previous and session.slots.previous.summary["version"],
+            "capture": session.capture,
+            "results": self._events.results,
+            "waiting_bytes": self.outbox.waiting_bytes,
+            "lost_packets": self.outbox.lost_packets + self._spool.damaged,
+            "overruns": session.streamer.overruns,
+            "rejected": self._rejected,
+            "faults": session.faults,
+        }
+        status.update(self._port.health())
+        return status

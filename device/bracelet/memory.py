@@ -1,0 +1,21 @@
+"""The large buffers, set aside in one piece before compiling the firmware fragments the heap."""
+
+import gc
+
+_CODE_BYTES = 110_000  # with the transient needs of a push, on a 64-bit interpreter
+_FIXED_BYTES = 6000  # the link's two buffers and the packet being filled
+_PACKET_BYTES = 1376
+
+
+class Memory:
+    """`window_packets` is how many packets may wait in RAM for the recorder."""
+
+    def __init__(self) -> None:
+        gc.collect()
+        spare_bytes = gc.mem_free() - _CODE_BYTES if hasattr(gc, "mem_free") else 1_000_000
+        self.window_packets = max(3, min(24, spare_bytes // (3 * _PACKET_BYTES)))
+        self._rest = memoryview(bytearray(_FIXED_BYTES + self.window_packets * _PACKET_BYTES))
+
+    def take(self, size: int) -> memoryview:
+        taken, self._rest = self._rest[:size], self._rest[size:]
+        return taken

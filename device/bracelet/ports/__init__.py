@@ -1,0 +1,1 @@
+"""One small port per runtime: everything that the firmware needs from a board."""

@@ -1,0 +1,100 @@
+"""CircuitPython 10.1 or later, which is the first with SHA-256."""
+
+import gc
+
+import busio
+import microcontroller
+import supervisor
+
+from bracelet.ports.base import WATCHDOG_MS
+from bracelet.ports.busio_port import BusioPort
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from bracelet.links.base import Link
+
+
+def find_pin(family: str, number: int | str) -> "Any":
+    if isinstance(number, int):
+        number = f"GPIO{number}" if family == "esp32" else f"P{number // 32}_{number % 32:02d}"
+    return getattr(microcontroller.pin, number)
+
+
+class CircuitPythonPort(BusioPort):
+    def __init__(self, settings: "dict[str, Any]") -> None:
+        supervisor.runtime.autoreload = False
+        super().__init__(settings["board"])
+        self._watchdog: Any = None
+        self._wifi: Any = None
+
+    def find_pin(self, number: int | str) -> "Any":
+        return find_pin(self.board["family"], number)
+
+    def open_bus(self) -> "Any":
+        scl, sda = self.find_pin(self.board["scl"]), self.find_pin(self.board["sda"])
+        return busio.I2C(scl, sda, frequency=400_000)
+
+    def ticks_ms(self) -> int:
+        return supervisor.ticks_ms()
+
+    def open_link(self, settings: "dict[str, Any]") -> "Link":
+        if settings.get("wifi"):
+            from bracelet.links.mqtt import MqttLink
+            from bracelet.ports.circuitpython_wifi import Wifi
+
+            self._wifi = Wifi(settings, self.folder)
+            return MqttLink(self._wifi, self.memory, settings)
+        import usb_cdc
+
+        from bracelet.links.serial_line import SerialLink
+
+        line = usb_cdc.data or usb_cdc.console  # the data port exists after the first hard reset
+        line.timeout, line.write_timeout = 0, 0.1
+        return SerialLink(lambda: line.read(min(line.in_waiting, 512)), line.write)
+
+    def health(self) -> "dict[str, Any]":
+        gc.collect()
+        return {
+            "runtime": "circuitpython",
+            "board": self.board["name"],
+            "battery_mv": self._battery_mv(),
+            "rssi_dbm": self._wifi and self._wifi.rssi_dbm(),
+            "free_heap_bytes": gc.mem_free(),  # type: ignore[attr-defined]
+            "reset_cause": str(microcontroller.cpu.reset_reason).split(".")[-1].lower(),
+        }
+
+    def _battery_mv(self) -> int | None:
+        if self.board.get("battery") is None:
+            return self.gauge_mv() if self.board.get("gauge") else None
+        import analogio
+
+        with analogio.AnalogIn(self.find_pin(self.board["battery"])) as pin:
+            return int(
+                pin.value / 65.535 * pin.reference_voltage * self.board.get("battery_divider", 2)
+            )
+
+    def start_watchdog(self) -> None:
+        import watchdog
+
+        self._watchdog = microcontroller.watchdog
+        if self._watchdog.mode is None:  # on an nRF it cannot be changed once it runs
+            self._watchdog.timeout = WATCHDOG_MS / 1000
+            self._watchdog.mode = watchdog.WatchDogMode.RESET
+
+    def feed_watchdog(self) -> None:
+        if self._watchdog:
+            self._watchdog.feed()
+
+    def relax_watchdog(self) -> None:
+        if self.board["family"] == "esp32":
+            self._watchdog.mode = None
+            self._watchdog = None
+
+    def restart_after(self, error: Exception) -> None:
+        import traceback
+
+        traceback.print_exception(error)
+        self.sleep_ms(2000)
+        microcontroller.reset()

@@ -1,0 +1,137 @@
+"""MicroPython on the ESP32 family and the nRF52840."""
+
+import gc
+import select
+import sys
+import time
+
+import machine
+
+from bracelet.ports.base import WATCHDOG_MS, Port
+from wristlink import const
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from bracelet.links.base import Link
+
+_RESET_CAUSES = ("PWRON_RESET", "HARD_RESET", "WDT_RESET", "DEEPSLEEP_RESET", "SOFT_RESET")
+_CONSOLE_BYTES_PER_POLL = const(512)
+_NRF_ADC_FULL_SCALE_MV = const(3300)
+_AN_HOUR_MS = const(3_600_000)
+
+_time: "Any" = time  # its ticks functions are unknown to CPython's type stubs
+
+
+class MicroPythonPort(Port):
+    def __init__(self, settings: "dict[str, Any]") -> None:
+        self._board = board = settings["board"]
+        pin = machine.Pin
+        for level in (0, 1):
+            for number in board.get("high" if level else "low", ()):
+                pin(number, pin.OUT).value(level)
+        _time.sleep_ms(20)  # the sensor's power-up time
+        self._i2c = machine.I2C(0, scl=pin(board["scl"]), sda=pin(board["sda"]), freq=400_000)
+        self._byte = bytearray(1)
+        self._interrupt = self._button = self._led = self._watchdog = None
+        self._wifi: Any = None
+        if board.get("int1") is not None:
+            # No pull-up: INT1 high at power-up takes an IIS2ICLX off the I2C bus.
+            self._interrupt = pin(board["int1"], pin.IN, pin.PULL_DOWN)
+            self._interrupt.irq(handler=self.raise_interrupt, trigger=pin.IRQ_RISING)
+            self.has_interrupt_pin = True
+        if board.get("button") is not None:
+            self._button = pin(board["button"], pin.IN, pin.PULL_UP)
+        if board.get("led") is not None:
+            self._led = pin(board["led"], pin.OUT)
+            self.set_led(False)
+
+    def read_registers(self, address: int, register: int, buffer: bytearray | memoryview) -> None:
+        self._i2c.readfrom_mem_into(address, register, buffer)
+
+    def write_register(self, address: int, register: int, value: int) -> None:
+        self._byte[0] = value
+        self._i2c.writeto_mem(address, register, self._byte)
+
+    def ticks_ms(self) -> int:
+        return _time.ticks_ms()
+
+    def sleep_ms(self, duration_ms: int) -> None:
+        _time.sleep_ms(duration_ms)
+
+    def wait_ms(self, duration_ms: int) -> None:
+        start = _time.ticks_ms()
+        while not self._interrupted and _time.ticks_diff(_time.ticks_ms(), start) < duration_ms:
+            machine.idle()
+
+    def is_interrupt_active(self) -> bool:
+        return bool(self._interrupt and self._interrupt.value())
+
+    def is_button_down(self) -> bool:
+        return bool(self._button and not self._button.value())
+
+    def set_led(self, is_lit: bool) -> None:
+        if self._led:
+            self._led.value(is_lit == self._board.get("led_on", 1))
+
+    def open_link(self, settings: "dict[str, Any]") -> "Link":
+        if settings.get("wifi"):
+            from bracelet.links.mqtt import MqttLink
+            from bracelet.ports.micropython_wifi import Wifi
+
+            self._wifi = Wifi(settings)
+            return MqttLink(self._wifi, self.memory, settings)
+        from bracelet.links.serial_line import SerialLink
+
+        console = select.poll()
+        console.register(sys.stdin, select.POLLIN)
+
+        def read() -> bytes:
+            data = bytearray()
+            while len(data) < _CONSOLE_BYTES_PER_POLL and console.poll(0):
+                data += sys.stdin.buffer.read(1)
+            return bytes(data)
+
+        return SerialLink(read, sys.stdout.buffer.write)
+
+    def health(self) -> "dict[str, Any]":
+        gc.collect()
+        cause = machine.reset_cause()
+        names = [name for name in _RESET_CAUSES if getattr(machine, name, None) == cause]
+        return {
+            "runtime": "micropython",
+            "board": self._board["name"],
+            "battery_mv": self._battery_mv(),
+            "rssi_dbm": self._wifi and self._wifi.rssi_dbm(),
+            "free_heap_bytes": gc.mem_free(),  # type: ignore[attr-defined]
+            "reset_cause": names[0][:-6].lower() if names else str(cause),
+        }
+
+    def _battery_mv(self) -> int | None:
+        if self._board.get("battery") is None:
+            return self.gauge_mv() if self._board.get("gauge") else None
+        adc = machine.ADC(machine.Pin(self._board["battery"]))
+        if self._board["family"] == "esp32":
+            adc.atten(machine.ADC.ATTN_11DB)
+            pin_mv = adc.read_uv() // 1000
+        else:
+            pin_mv = adc.read_u16() * _NRF_ADC_FULL_SCALE_MV // 65535
+        return int(pin_mv * self._board.get("battery_divider", 2))
+
+    def start_watchdog(self) -> None:
+        if hasattr(machine, "WDT"):
+            self._watchdog = machine.WDT(timeout=WATCHDOG_MS)
+
+    def feed_watchdog(self) -> None:
+        if self._watchdog:
+            self._watchdog.feed()
+
+    def relax_watchdog(self) -> None:
+        if self._watchdog:  # it cannot be stopped, only slowed
+            self._watchdog = machine.WDT(timeout=_AN_HOUR_MS)
+
+    def restart_after(self, error: Exception) -> None:
+        sys.print_exception(error)  # type: ignore[attr-defined]
+        _time.sleep_ms(2000)  # time for mpremote to break in
+        machine.reset()

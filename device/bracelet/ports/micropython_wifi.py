@@ -1,0 +1,102 @@
+"""Wi-Fi and a non-blocking socket on MicroPython."""
+
+import errno
+import socket
+import time
+
+import machine
+import network
+
+from wristlink import const
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_JOIN_MS = const(20_000)
+_FAILURES_PER_LOOKUP = const(4)
+_TCP = const(6)
+_NO_DELAY = const(1)
+# -1 is what some TLS builds raise in place of EAGAIN.
+_WOULD_BLOCK = (errno.EAGAIN, errno.EINPROGRESS, errno.EALREADY, -1)
+
+
+class Wifi:
+    def __init__(self, settings: "dict[str, Any]") -> None:
+        self._wifi, self._broker = settings["wifi"], settings["broker"]
+        self._station = network.WLAN(network.STA_IF)
+        self._join_deadline_ms: int | None = None
+        self._address: Any = None
+        self._socket: Any = None
+        self._failures = 0
+        # TLS checks dates, and a board starts in the year 2000.
+        if self._broker.get("tls") and time.gmtime()[0] < settings["installed"][0]:
+            year, month, day, hour, minute = settings["installed"]
+            machine.RTC().datetime((year, month, day, 0, hour, minute, 59, 0))
+
+    def is_up(self, now_ms: int) -> bool:
+        if self._station.isconnected():
+            self._join_deadline_ms = None
+            return True
+        # connect() raises while a join is under way, and the driver does not always rejoin by
+        # itself, so each attempt gets its time and then starts from a restarted radio.
+        if self._join_deadline_ms is None or now_ms >= self._join_deadline_ms:
+            self._join_deadline_ms = now_ms + _JOIN_MS
+            self._station.active(False)
+            self._station.active(True)
+            self._station.connect(self._wifi["ssid"], self._wifi.get("password", ""))
+        return False
+
+    def rssi_dbm(self) -> int | None:
+        return self._station.status("rssi") if self._station.isconnected() else None
+
+    def connect(self) -> None:
+        if self._address is None or self._failures >= _FAILURES_PER_LOOKUP:  # a lookup blocks
+            host, port, self._failures = self._broker["host"], self._broker["port"], 0
+            self._address = socket.getaddrinfo(host, port, socket.AF_INET, socket.SOCK_STREAM)[0][
+                -1
+            ]
+        self._failures += 1
+        self._socket = socket.socket()
+        self._socket.setblocking(False)
+        self._socket.setsockopt(_TCP, _NO_DELAY, 1)
+        self._unless_blocked(self._socket.connect, self._address)
+        if self._broker.get("tls"):
+            import tls
+
+            context = tls.SSLContext(tls.PROTOCOL_TLS_CLIENT)
+            context.verify_mode = tls.CERT_REQUIRED
+            with open("ca.der", "rb") as file:
+                context.load_verify_locations(file.read())
+            self._socket = context.wrap_socket(
+                self._socket, server_hostname=self._broker["host"], do_handshake_on_connect=False
+            )
+
+    def send(self, data: memoryview) -> int:
+        return self._unless_blocked(self._socket.write, data) or 0
+
+    def receive_into(self, buffer: memoryview) -> int:
+        count = self._unless_blocked(self._socket.readinto, buffer)
+        if count == 0:
+            raise OSError("the broker closed the connection")
+        if count:
+            self._failures = 0
+        return count or 0
+
+    def disconnect(self) -> None:
+        connection, self._socket = self._socket, None
+        try:
+            if connection:
+                connection.close()
+        except OSError:
+            pass
+
+    def _unless_blocked(self, operation: "Any", argument: object) -> int | None:
+        try:
+            return operation(argument)
+        except OSError as error:
+            if error.args and error.args[0] in _WOULD_BLOCK:
+                return None
+            raise
+        except ValueError as error:  # how the TLS module reports a bad certificate
+            raise OSError(str(error))

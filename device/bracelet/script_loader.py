@@ -1,0 +1,71 @@
+"""Write a register script into the sensor, and read its page memory back."""
+
+from bracelet.ports.base import Port
+from bracelet.registers import Registers
+from wristlink import chips
+from wristlink.chips import EMBEDDED, PAGE_ADDRESS, PAGE_RW, PAGE_SEL, PAGE_VALUE
+from wristlink.configuration import DELAY, POLL_SET, WRITE, RefusedError, with_banks
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+
+
+def write_script(
+    port: Port, registers: Registers, operations: "Iterable[bytes]", hold: bool
+) -> None:
+    """With `hold` the sensors stay off: a running MLC would change the memory before it is read."""
+    table = registers.table
+    names = "odr_xl odr_g odr_xl_hg" if hold else ""
+    held = [table.field(name) for name in names.split() if table.has(name)]
+    for bank, action, register, value in with_banks(operations):
+        port.feed_watchdog()
+        if action == DELAY:
+            port.sleep_ms(register << 8 | value)
+        elif action != WRITE:
+            for waited_ms in range(501):
+                if registers.read_at(bank, register) & value == value * (action == POLL_SET):
+                    break
+                if waited_ms == 500:
+                    raise RefusedError(f"the poll of register 0x{register:02X} never ended")
+                port.sleep_ms(1)
+        elif register == chips.FUNC_CFG_ACCESS:
+            registers.select(value & chips.BANK_BITS)
+        else:
+            for held_bank, address, shift, width in held:
+                if held_bank == bank and address == register:
+                    value &= ~((1 << width) - 1 << shift)
+            registers.write_at(bank, register, value)
+
+
+def verify_script(port: Port, registers: Registers, operations: "Iterable[bytes]") -> None:
+    """Go through the script again, reading where it wrote. That takes no memory for an image."""
+    wrong = {}
+    selector, offset, is_writing = 0x01, -1, False
+    registers.write_at(EMBEDDED, PAGE_RW, chips.PAGE_READ)
+    for bank, action, register, value in with_banks(operations):
+        port.feed_watchdog()
+        if bank != EMBEDDED or action != WRITE:
+            continue
+        if register == PAGE_SEL:
+            selector = value
+            registers.write_at(EMBEDDED, PAGE_SEL, value)
+        elif register == PAGE_ADDRESS:
+            offset = value
+        elif register == PAGE_RW:
+            is_writing = bool(value & chips.PAGE_WRITE)
+        elif register == PAGE_VALUE and is_writing and offset >= 0:
+            # The IIS2ICLX may not advance the offset on a read.
+            registers.write_at(EMBEDDED, PAGE_ADDRESS, offset)
+            address = (selector & chips.NODE_MEMORY) << 9 | selector >> 4 << 8 | offset
+            # Some scripts overwrite their own bytes; the last write is the one that counts.
+            wrong[address] = value
+            if registers.read_at(EMBEDDED, PAGE_VALUE) == value:
+                del wrong[address]
+            if len(wrong) > 64:
+                break
+            offset = offset + 1 & 0xFF
+    registers.write_at(EMBEDDED, PAGE_SEL, 0x01)
+    registers.write_at(EMBEDDED, PAGE_RW, 0)
+    if wrong:
+        raise RefusedError(f"page address {min(wrong):X} did not read back as written")

@@ -1,0 +1,221 @@
+"""What the sensor is doing now: its configuration, a capture, and recovery from its faults."""
+
+from bracelet.clock import Clock
+from bracelet.events import Events
+from bracelet.outbox import Outbox
+from bracelet.ports.base import Port
+from bracelet.sensor import Sensor
+from bracelet.slots import Configuration, Slots
+from bracelet.streamer import Streamer
+from wristlink import const, packets
+from wristlink.configuration import RefusedError, check_script
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_POLL_MS = const(60)  # an edge can be missed, or the pin not be wired at all
+_HEALTH_MS = const(1000)
+_RETRY_MS = const(1000)
+_LOAD_ATTEMPTS = const(3)
+# The host cuts a timed capture to the sample, so it is better to record a little too much.
+_CAPTURE_MARGIN_MS = const(250)
+
+
+class Session:
+    """`problem` says why the sensor is not running, and is empty while it is."""
+
+    def __init__(self, port: Port, clock: Clock, outbox: Outbox, events: Events) -> None:
+        self._port, self._clock, self._outbox, self._events = port, clock, outbox, events
+        self.slots = Slots(port.folder)
+        self.streamer = Streamer(outbox, port.memory.take(packets.MAX_BYTES))
+        self.sensor: Sensor | None = None
+        self.config: Configuration | None = None
+        self.capture: dict[str, Any] | None = None
+        self.faults: dict[str, int] = {}
+        self.problem = "starting"
+        self.epoch = 0
+        self._capture_plan: dict[str, Any] | None = None
+        self._captures = self._capture_start_ms = self._epoch_offset_ms = 0
+        self._poll_ms = self._health_ms = self._fault_ms = 0
+
+    def report_fault(self, kind: str, detail: object = "") -> None:
+        """Counted in the status. A fault that keeps coming back makes an event only now and then."""
+        now_ms = self._clock.now_ms()
+        if kind not in self.faults or now_ms - self._fault_ms > 60_000:
+            self._fault_ms = now_ms
+            self._events.publish("fault", kind, {"detail": str(detail)[:200]})
+        self.faults[kind] = self.faults.get(kind, 0) + 1
+
+    def idle_sensor(self) -> Sensor:
+        if self.problem or not self.sensor or self.capture:
+            raise RefusedError(self.problem or "a capture is running; stop it first")
+        return self.sensor
+
+    def service(self, now_ms: int) -> None:
+        port = self._port
+        interrupted = port.take_interrupt() and not self.problem
+        if not interrupted and now_ms < self._poll_ms:
+            return
+        self._poll_ms = now_ms + _POLL_MS
+        if self.problem or not self.sensor:
+            self.restart()
+            return
+        if not interrupted and port.is_interrupt_active() and not port.take_interrupt():
+            self.report_fault("missed interrupt")
+        try:
+            self._serve(self.sensor, now_ms)
+        except OSError as error:
+            self._after_bus_error(error)
+
+    def _serve(self, sensor: Sensor, now_ms: int) -> None:
+        is_health_due = now_ms >= self._health_ms
+        if sensor.plan.get("engines"):
+            self._events.poll(sensor, is_health_due)
+        if not self.streamer.drain(sensor, now_ms) or is_health_due:
+            self._health_ms = now_ms + _HEALTH_MS if is_health_due else self._health_ms
+            fault = sensor.find_fault()
+            if fault:
+                self.report_fault(fault)
+            if fault == "power dip":
+                self.restart()
+                return
+            sensor.elapsed_ms()
+        # The pin is a level: while it stays active, no new edge will come.
+        if self._port.is_interrupt_active():
+            self._port.raise_interrupt()
+        limit_ms = self.capture and self.capture["limit_ms"]
+        if limit_ms and self._capture_ms() >= limit_ms + _CAPTURE_MARGIN_MS:
+            self.stop_capture()
+
+    def _after_bus_error(self, error: OSError) -> None:
+        self.streamer.mark_break()
+        self._health_ms = 0
+        self.report_fault("bus error" if self.sensor else "no sensor", error)
+        try:
+            if self.sensor and not self.problem:
+                self._port.sleep_ms(20)  # a sensor that lost power needs this long
+                self.sensor.registers.forget_bank()
+                if self.sensor.find_fault():
+                    self.report_fault("power dip")
+                    self.problem = "restarting"
+                self._port.raise_interrupt()
+                return
+        except OSError:
+            pass
+        self.problem = f"I2C transfers fail ({error})" if self.sensor else str(error)
+        self._poll_ms = self._clock.now_ms() + _RETRY_MS
+
+    def restart(self) -> None:
+        """Start the newest configuration that loads. If the bus fails, `service` goes on trying."""
+        self.problem = "restarting"
+        try:
+            for config in (self.slots.active, self.slots.previous):
+                try:
+                    if config:
+                        self._start(config)
+                        return
+                except RefusedError as error:
+                    self.report_fault("rolled back", error)
+                    self._capture_plan = None
+            self._start(None)
+        except OSError as error:
+            self._after_bus_error(error)
+
+    def _start(self, config: Configuration | None) -> None:
+        sensor = self.sensor = self.sensor or Sensor(self._port)
+        header = config.read_header(sensor.table.name) if config else {}
+        program = header["programs"][0] if config else {}
+        plan = program.get("plan") or sensor.table.default_plan
+        if self.capture:
+            plan = self._capture_plan or header.get("capture_plan") or plan
+        self.problem = "restarting"
+        for attempt in range(_LOAD_ATTEMPTS):
+            try:
+                sensor.start(config and config.operations, plan)
+                settings = sensor.packet_settings(self.epoch + 1)
+                break
+            except (OSError, RefusedError) as error:
+                if attempt == _LOAD_ATTEMPTS - 1:
+                    raise
+                self.report_fault("bus error" if isinstance(error, OSError) else "bad load", error)
+                self._port.sleep_ms(50)
+        self.config, self.problem = config, ""
+        self.epoch += 1
+        self._epoch_offset_ms = self._clock.now_ms() - self._capture_start_ms
+        self._events.begin(program.get("labels", {}), self.epoch)
+        self.streamer.begin(settings, self.capture["id"] if self.capture else 0)
+        self.streamer.on_words = self._events.scan if plan.get("fifo_events") else None
+        self._port.raise_interrupt()
+
+    def try_config(self, config: Configuration) -> None:
+        """Run `config` and keep it, or return to the one before and raise the reason."""
+        table = self.idle_sensor().table
+        for program in range(len(config.read_header(table.name)["programs"])):
+            check_script(table, config.operations(program))
+        try:
+            self._start(config)
+            self.slots.install(config)
+        except (OSError, RefusedError) as error:
+            self.report_fault("rolled back", error)
+            raise RefusedError(f"{error}; rolled back")
+        finally:
+            self.restart()
+
+    def start_capture(
+        self, plan: "dict[str, Any] | None", label: str, wearer: str, limit_ms: int
+    ) -> int:
+        """A capture restarts the sensor, so its first sample is also the MLC's first."""
+        sensor = self.idle_sensor()
+        self._captures += 1
+        self._capture_plan = plan
+        self.capture = {
+            "id": self._captures,
+            "label": label,
+            "wearer": wearer,
+            "limit_ms": limit_ms,
+        }
+        try:
+            self._start(self.config)
+        except (OSError, RefusedError):
+            self.capture = None
+            self.restart()
+            raise
+        self._capture_start_ms, self._epoch_offset_ms = self._clock.now_ms(), 0
+        note = dict(self.capture, note="start", epoch=self.epoch, sampling=sensor.plan["summary"])
+        note["config"] = self.config and self.config.summary["version"]
+        self._outbox.send_notes([note], self._captures)
+        return self._captures
+
+    def set_label(self, label: str) -> None:
+        if not self.capture:
+            raise RefusedError("no capture is running")
+        self.capture["label"] = label
+        note = {"note": "label", "label": label, "at_ms": self._capture_ms()}
+        self._outbox.send_notes([note], self.capture["id"])
+
+    def stop_capture(self) -> None:
+        if not self.capture:
+            return
+        try:
+            for _ in range(3):  # a full FIFO takes up to three packets
+                if self.sensor and not self.problem:
+                    self.streamer.drain(self.sensor, self._clock.now_ms())
+        except OSError as error:
+            self._after_bus_error(error)
+        note = {"note": "end", "at_ms": self._capture_ms()}
+        self.streamer.seal()
+        note["lost_tail"] = bool(self.streamer.flags or self.problem)
+        self._events.flush()
+        self._outbox.send_notes([note], self.capture["id"], packets.LAST)
+        self.capture = None
+        self.restart()
+
+    def _capture_ms(self) -> int:
+        """Sensor time; across a sensor's reset, the board's clock bridges the hole."""
+        try:
+            if self.sensor and not self.problem and self.sensor.registers.get("timestamp_en"):
+                return self._epoch_offset_ms + self.sensor.elapsed_ms()
+        except OSError:
+            pass
+        return self._clock.now_ms() - self._capture_start_ms

@@ -1,0 +1,73 @@
+"""Moves FIFO words into packets, without looking inside the samples."""
+
+from bracelet.outbox import Outbox
+from bracelet.sensor import Sensor
+from wristlink import const, packets
+from wristlink.chips import FIFO_WORD_BYTES
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+_PACKET_AGE_MS = const(240)
+_BURST_WORDS = const(128)  # CircuitPython on the nRF52840 splits reads at 1024 bytes
+_NEARLY_FULL_WORDS = const(8)
+
+
+class Streamer:
+    """`on_words` sees every burst while it is set. `capture` is 0 outside a capture."""
+
+    def __init__(self, outbox: Outbox, buffer: memoryview) -> None:
+        self._outbox = outbox
+        self._buffer = buffer
+        self._length = packets.HEADER_BYTES
+        self.flags = self._sealed_ms = 0
+        self.on_words: Callable[[Sensor, memoryview], None] | None = None
+        self.capture = self.overruns = 0
+
+    def begin(self, settings: tuple[int, ...], capture: int) -> None:
+        self.seal()
+        self.flags = self.flags if capture and capture == self.capture else 0
+        self.capture = capture
+        packets.write_settings(self._buffer, settings)
+
+    def mark_break(self) -> None:
+        self.seal()
+        self.flags = packets.BREAK
+
+    def drain(self, sensor: Sensor, now_ms: int) -> int:
+        """Empty the FIFO, and return how many words it held."""
+        level, overran = sensor.fifo_status()
+        # A nearly full FIFO can lose its oldest word between the status and the first burst.
+        may_overrun = overran or level >= sensor.table.fifo_words - _NEARLY_FULL_WORDS
+        if may_overrun:
+            self.mark_break()
+            level, again = sensor.fifo_status()  # sealing may have waited for the flash
+            overran = overran or again
+        remaining = level
+        while remaining:
+            room = (packets.MAX_BYTES - self._length) // FIFO_WORD_BYTES
+            count = min(remaining, room, _BURST_WORDS)
+            burst = self._buffer[self._length : self._length + count * FIFO_WORD_BYTES]
+            sensor.registers.read_into("FIFO_DATA_OUT_TAG", burst)
+            self._length += len(burst)
+            remaining -= count
+            if may_overrun:
+                overran, may_overrun = sensor.fifo_status()[1] or overran, False
+            if self.on_words:
+                self.on_words(sensor, burst)
+            if count == room:
+                # The flash can stall long enough to overrun, so the level must be read afresh.
+                self.seal(now_ms)
+                break
+        self.overruns += overran
+        if now_ms - self._sealed_ms >= _PACKET_AGE_MS:
+            self.seal(now_ms)
+        return level
+
+    def seal(self, now_ms: int = 0) -> None:
+        if self._length > packets.HEADER_BYTES:
+            length, self._length = self._length, packets.HEADER_BYTES
+            is_kept = self._outbox.send_words(self._buffer, length, self.capture, self.flags)
+            self.flags = 0 if is_kept else packets.BREAK
+            self._sealed_ms = now_ms or self._sealed_ms

@@ -1,0 +1,5 @@
+"""CircuitPython runs this file after boot.py."""
+
+from bracelet.start import run
+
+run()

@@ -1,0 +1,52 @@
+"""The command line. Commands import what they need when they run, so that --help is quick."""
+
+import logging
+import os
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wristlab import __version__
+from wristlab.cli import bracelets, data, learning, mlc, serving
+from wristlab.errors import WristlabError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for commands in (serving, bracelets, data, learning):
+    app.add_typer(commands.app)
+app.add_typer(mlc.app, name="mlc")
+
+
+@app.callback(invoke_without_command=True)
+def _root(
+    workspace: Annotated[Path | None, typer.Option(hidden=True)] = None,
+    broker: Annotated[str | None, typer.Option(hidden=True)] = None,
+    version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
+) -> None:
+    """Record movement with a bracelet, and teach its sensor to recognise it. Try 'wristlab demo'."""
+    if version:
+        print(__version__)
+        raise typer.Exit
+    for name, value in (("WRISTLAB_WORKSPACE", workspace), ("WRISTLAB_BROKER", broker)):
+        if value:
+            os.environ[name] = str(value)
+
+
+def main() -> None:
+    logging.basicConfig(format="warning: %(message)s")
+    for name in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(name, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    try:
+        app(prog_name="wristlab")
+    except WristlabError as error:
+        sys.exit(f"error: {error}")

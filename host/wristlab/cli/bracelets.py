@@ -1,0 +1,411 @@
+"""Commands that talk to a bracelet."""
+
+import sys
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from wristlab.cli.common import (
+    BrokerOption,
+    DeviceArgument,
+    JsonOption,
+    WorkspaceOption,
+    comma_list,
+    connected,
+    open_workspace,
+    pairs,
+    print_json,
+    print_table,
+    progress,
+    say,
+    warn,
+)
+
+if TYPE_CHECKING:
+    from wristlab.hub.plans import ExternalSettings
+
+app = typer.Typer()
+
+ExternalOption = Annotated[
+    str | None,
+    typer.Option(
+        "--external",
+        metavar="ADDRESS:REGISTER[,REG=VALUE...]",
+        help="A magnetometer on the sensor hub, and writes that start it, in hexadecimal: 1E:68,60=8C.",
+    ),
+]
+ExternalScale = Annotated[
+    float, typer.Option("--external-scale", help="Gauss per count of the external sensor.")
+]
+
+
+def _external(text: str | None, gauss_per_count: float) -> "ExternalSettings | None":
+    from wristlab.hub.plans import ExternalSettings
+
+    if text is None:
+        return None
+    try:
+        (address, register), *writes = (
+            bytes(int(n, 16) for n in part.replace(":", "=").split("=")) for part in text.split(",")
+        )
+        if address < 0x80:
+            return ExternalSettings(
+                address, register, gauss_per_count, tuple((r, v) for r, v in writes)
+            )
+    except ValueError:
+        pass
+    raise typer.BadParameter(
+        "write it like 1E:68,60=8C, with a 7-bit address", param_hint="--external"
+    )
+
+
+@app.command()
+def install(
+    port: Annotated[
+        str | None,
+        typer.Option(
+            help="A serial port, a CIRCUITPY drive or a folder. Default: the one board on USB."
+        ),
+    ] = None,
+    board: Annotated[
+        str | None, typer.Option(help="A profile from hardware/README.md. Default: ask the board.")
+    ] = None,
+    device: Annotated[str | None, typer.Option("--id", help="The bracelet's name.")] = None,
+    ssid: Annotated[
+        str | None,
+        typer.Option(help="The Wi-Fi network. Without it the board uses 'wristlab bridge'."),
+    ] = None,
+    password: Annotated[
+        str | None,
+        typer.Option(envvar="WRISTLAB_WIFI_PASSWORD", help="Of the Wi-Fi; asked for if left out."),
+    ] = None,
+    pin: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=NUMBER",
+            help="Override sda, scl, int1, button, led or battery; 'none' drops one.",
+        ),
+    ] = None,
+    workspace: WorkspaceOption = None,
+    broker: BrokerOption = None,
+) -> None:
+    """Put the firmware on a board, and pair it with the workspace."""
+    from wristlab.hub import installing
+
+    if ssid and password is None:
+        password = typer.prompt(
+            f"Password of {ssid}", hide_input=True, default="", show_default=False, err=True
+        )
+    pins = {
+        n: int(v) if v.isdecimal() else None if v == "none" else v
+        for n, v in pairs(pin, "--pin").items()
+    }
+    options = installing.InstallOptions(
+        board, device, (ssid, password or "") if ssid else None, broker, pins
+    )
+    with open_workspace(workspace, create=True) as opened:
+        device, sensor = installing.install(opened, port, options, say)
+    if sensor:
+        print(f"{device} is installed, and its {sensor} answers.")
+    else:
+        print(
+            f"{device} is installed. Reset the board (with Blinka, run main.py), then try 'wristlab doctor {device}'."
+        )
+    if sensor and not ssid:
+        print("Without Wi-Fi it reaches the broker through 'wristlab bridge'.")
+
+
+@app.command()
+def bridge(
+    port: Annotated[
+        str | None, typer.Option(help="The board's serial port. Default: the one board on USB.")
+    ] = None,
+    workspace: WorkspaceOption = None,
+    broker: BrokerOption = None,
+) -> None:
+    """Relay a board without Wi-Fi to the broker, until Ctrl-C."""
+    from contextlib import suppress
+
+    from wristlab.hub.address import find_broker, given_broker
+    from wristlab.hub.bridge import Bridge
+    from wristlab.hub.installing import find_port
+
+    address = given_broker(broker) or find_broker(open_workspace(workspace).folder)
+    with suppress(KeyboardInterrupt):
+        Bridge(port or find_port(), address, say).run()
+
+
+@app.command()
+def devices(
+    workspace: WorkspaceOption = None, broker: BrokerOption = None, as_json: JsonOption = False
+) -> None:
+    """List the bracelets."""
+    with connected(workspace, broker) as fleet:
+        entries = fleet.overview()
+    if as_json:
+        print_json(entries)
+    elif not entries:
+        say("No bracelets yet. Pair one with 'wristlab install', or run 'wristlab emulate'.")
+    else:
+        print_table(
+            ["id", "state", "chip", "rate", "configuration", "result", "battery", "signal"],
+            (
+                [
+                    entry["id"] + " (not paired)" * (not entry["paired"]),
+                    "offline"
+                    if not entry["online"]
+                    else entry["problem"] or ("capturing" if entry["capture"] else "online"),
+                    entry.get("chip"),
+                    entry.get("sampling") and f"{entry['sampling'].get('rate_hz')} Hz",
+                    entry.get("config")
+                    and "{} (version {})".format(*map(entry["config"].get, ("name", "version"))),
+                    ", ".join(map(str, entry.get("results", {}).values())),
+                    entry.get("battery_mv") and f"{entry['battery_mv']} mV",
+                    entry.get("rssi_dbm") and f"{entry['rssi_dbm']} dBm",
+                ]
+                for entry in entries
+            ),
+        )
+
+
+@app.command()
+def capture(
+    device: DeviceArgument,
+    label: Annotated[str | None, typer.Option(help="What the wearer does.")] = None,
+    wearer: Annotated[str | None, typer.Option(help="Who wears it.")] = None,
+    seconds: Annotated[
+        float | None, typer.Option(help="Of sensor time. Default: until Ctrl-C.")
+    ] = None,
+    rate: Annotated[
+        float | None,
+        typer.Option(
+            metavar="HZ", help="Default: the loaded model's, else 120 (104 on the IIS2ICLX)."
+        ),
+    ] = None,
+    channels: Annotated[
+        str | None, typer.Option(help="Among accel, gyro and high_g, with commas.")
+    ] = None,
+    accel_range: Annotated[float | None, typer.Option(metavar="G")] = None,
+    gyro_range: Annotated[float | None, typer.Option(metavar="DPS")] = None,
+    high_g_range: Annotated[float | None, typer.Option(metavar="G")] = None,
+    external: ExternalOption = None,
+    external_scale: ExternalScale = 0.0015,
+    workspace: WorkspaceOption = None,
+    broker: BrokerOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Record from a bracelet."""
+    from wristlab.hub.capturing import start_capture
+    from wristlab.hub.plans import Sampling
+
+    names = tuple(name.replace("-", "_") for name in comma_list(channels))
+    sampling = Sampling(
+        rate, names, accel_range, gyro_range, high_g_range, _external(external, external_scale)
+    )
+    with connected(workspace, broker) as fleet, progress() as report:
+        running = start_capture(
+            fleet, device, label=label, wearer=wearer, seconds=seconds, sampling=sampling
+        )
+        if running.warning:
+            warn(running.warning)
+        started = time.monotonic()
+
+        def show() -> None:
+            step = (
+                "Recording; Ctrl-C stops"
+                if fleet.is_online(device)
+                else f"Waiting for {device}, which keeps its samples"
+            )
+            report(step, (time.monotonic() - started) / (seconds or float("inf")))
+
+        try:
+            info = running.wait(show)
+        except KeyboardInterrupt:
+            running.stop()
+            info = running.wait(lambda: report("Storing the last samples", 1))
+    if as_json:
+        print_json(info)
+    else:
+        print(
+            f"Recording {info.id}: {info.samples} samples at {info.rate_hz:g} Hz, {info.lost_samples} lost."
+        )
+
+
+@app.command()
+def stop(
+    device: DeviceArgument, workspace: WorkspaceOption = None, broker: BrokerOption = None
+) -> None:
+    """End a capture that the button or another terminal started."""
+    with connected(workspace, broker) as fleet:
+        print(
+            "Stopped."
+            if fleet.command(device, "stop")["capture"]
+            else f"{device} was not capturing."
+        )
+
+
+@app.command()
+def button(
+    device: DeviceArgument,
+    labels: Annotated[str, typer.Option(help="What a long press steps through, with commas.")] = "",
+    wearer: Annotated[str, typer.Option(help="Who wears it.")] = "",
+    workspace: WorkspaceOption = None,
+    broker: BrokerOption = None,
+) -> None:
+    """Set the labels and the wearer for captures started by the button."""
+    from wristlab.store.labels import checked_name
+
+    names = [checked_name(name, "label") for name in comma_list(labels)]
+    with connected(workspace, broker) as fleet:
+        fleet.command(
+            device, "button", labels=names, wearer=wearer and checked_name(wearer, "wearer")
+        )
+    print(f"A short press now records {names[0] if names else 'without a label'}.")
+
+
+@app.command()
+def push(
+    device: DeviceArgument,
+    config: Annotated[
+        Path, typer.Argument(metavar="CONFIG", help="A model folder or an ST script.")
+    ],
+    yes: Annotated[
+        bool,
+        typer.Option("--yes", "-y", help="Also if the model scored worse than the running one."),
+    ] = False,
+    external: ExternalOption = None,
+    external_scale: ExternalScale = 0.0015,
+    workspace: WorkspaceOption = None,
+    broker: BrokerOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Send a configuration to a bracelet, now or when it returns."""
+    from wristlab.errors import DeviceError
+    from wristlab.hub import deploying
+    from wristlab.workflows.pushing import package_file, worse_than_running
+
+    with connected(workspace, broker) as fleet:
+        package = package_file(fleet, device, config, _external(external, external_scale))
+        if not yes and (concern := worse_than_running(fleet.workspace, device, package)):
+            if not sys.stdin.isatty():
+                raise DeviceError(f"{concern} Pass --yes to push it all the same.")
+            typer.confirm(f"{concern} Push it all the same?", abort=True, err=True)
+        with progress() as report:
+            deployment = deploying.push(
+                fleet, device, package, lambda done: report(f"Sending {package.name}", done)
+            )
+    if as_json:
+        print_json(
+            {key: getattr(deployment, key) for key in ("device", "name", "version", "state")}
+        )
+    elif deployment.state == "running":
+        print(f"{device} runs {deployment.name} (version {deployment.version}).")
+    else:
+        print(
+            f"{device} is offline. It gets {deployment.name} when it returns, if 'wristlab serve' is running."
+        )
+
+
+@app.command()
+def rollback(
+    device: DeviceArgument,
+    workspace: WorkspaceOption = None,
+    broker: BrokerOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Return a bracelet to its previous configuration."""
+    from wristlab.hub import deploying
+
+    with connected(workspace, broker) as fleet:
+        config = deploying.rollback(fleet, device)
+    if as_json:
+        print_json(config)
+    else:
+        print(f"{device} runs {config['name']} (version {config['version']}) again.")
+
+
+@app.command()
+def doctor(
+    device: DeviceArgument,
+    workspace: WorkspaceOption = None,
+    broker: BrokerOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Check a bracelet, and say what is wrong. Lay it still for the self-test."""
+    from wristlab.hub.doctor import examine
+
+    findings = []
+    with connected(workspace, broker) as fleet:
+        say(f"Examining {device}; keep it still for a few seconds.")
+        for finding in examine(fleet, device):
+            findings.append(finding)
+            if not as_json:
+                print(
+                    f"{'ok     ' if finding.ok else 'PROBLEM'} {finding.subject}: {finding.text}",
+                    flush=True,
+                )
+    is_healthy = all(finding.ok for finding in findings)
+    if as_json:
+        print_json({"device": device, "ok": is_healthy, "findings": findings})
+    raise typer.Exit(not is_healthy)
+
+
+@app.command()
+def verify(
+    device: DeviceArgument,
+    seconds: Annotated[
+        float, typer.Option(help="How long to record. Go through every class meanwhile.")
+    ] = 45,
+    workspace: WorkspaceOption = None,
+    broker: BrokerOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Compare the chip's results with the emulator's on the same samples."""
+    from dataclasses import asdict
+
+    from wristlab.workflows import verifying
+
+    with connected(workspace, broker) as fleet, progress() as report:
+        started = time.monotonic()
+        found = verifying.verify(
+            fleet,
+            device,
+            seconds,
+            lambda: report(
+                "Recording; go through every class", (time.monotonic() - started) / seconds
+            ),
+        )
+    near = len(found.disagreements) - len(found.mismatches)
+    if as_json:
+        print_json(
+            asdict(found)
+            | {
+                "ok": not found.mismatches,
+                "mismatches": len(found.mismatches),
+                "near_threshold": near,
+                "suspect": found.suspect,
+            }
+        )
+        raise typer.Exit(bool(found.mismatches))
+    print(
+        f"{found.windows} windows of recording {found.recording}, at window phase {found.window_phase} and decimation phase {found.decimation_phase}:"
+    )
+    print(f"{len(found.mismatches)} disagree, and {near} more differ only near a threshold.")
+    if found.mismatches:
+        rows = (
+            [item.tree, f"{item.time_s:.2f}", item.chip, item.emulator]
+            for item in found.mismatches[:20]
+        )
+        print_table(["tree", "time (s)", "chip", "emulator"], rows)
+        print(
+            f"Most of them fit a fault at {found.suspect}."
+            if found.suspect
+            else "No single node explains them."
+        )
+        raise typer.Exit(1)
+    if found.results_seen < 2:
+        warn(
+            "The chip gave only one result, which proves little. Try again, and move in several ways."
+        )

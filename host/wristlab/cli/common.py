@@ -1,0 +1,157 @@
+"""Options and output that several commands share."""
+
+import json
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, is_dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from wristlab.hub.fleet import Fleet
+    from wristlab.store import Workspace
+
+WorkspaceOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--workspace", metavar="DIR", help="Default: $WRISTLAB_WORKSPACE, else ./wristlab-data."
+    ),
+]
+BrokerOption = Annotated[
+    str | None,
+    typer.Option(
+        "--broker",
+        metavar="URL",
+        help="mqtt://HOST:PORT. Default: $WRISTLAB_BROKER, else the workspace's.",
+    ),
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+DeviceArgument = Annotated[
+    str, typer.Argument(metavar="DEVICE", help="As 'wristlab devices' lists it.")
+]
+ChipOption = Annotated[
+    str | None, typer.Option("--chip", help="Needed when the file does not name its chip.")
+]
+RateOption = Annotated[
+    float | None,
+    typer.Option("--rate", metavar="HZ", help="The logs' rate; their time column is then ignored."),
+]
+AccelUnitOption = Annotated[
+    str | None,
+    typer.Option(
+        "--accel-unit",
+        help="For columns without one: g, mg, m/s2, or a count's size such as 0.061mg.",
+    ),
+]
+GyroUnitOption = Annotated[
+    str | None,
+    typer.Option(
+        "--gyro-unit",
+        help="For columns without one: dps, mdps, rad/s, or a count's size such as 70mdps.",
+    ),
+]
+TimeUnitOption = Annotated[
+    str | None, typer.Option("--time-unit", help="Of the time column: s, ms, us or ns.")
+]
+DecimalOption = Annotated[
+    str | None, typer.Option("--decimal", help="The decimal mark, where it is ambiguous: . or ,")
+]
+
+
+def say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def warn(message: str) -> None:
+    say(f"warning: {message}")
+
+
+def print_json(document: Any) -> None:
+    def plain(value: Any) -> Any:
+        if is_dataclass(value) and not isinstance(value, type):
+            return asdict(value)
+        return value.tolist() if hasattr(value, "tolist") else str(value)
+
+    print(json.dumps(document, indent=2, default=plain, ensure_ascii=False))
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for heading in headings:
+        table.add_column(Text(heading))
+    for row in rows:
+        texts = ("" if cell is None else str(cell) for cell in row)
+        table.add_row(
+            *(Text("".join(c if c.isprintable() else "?" for c in text)) for text in texts)
+        )
+    Console(width=None if sys.stdout.isatty() else 200).print(table)
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str, float], None]]:
+    """Yields `report(step, fraction)`: a bar on a terminal, and otherwise a line for each step."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn())
+    is_terminal = sys.stderr.isatty()
+    with Progress(
+        *columns,
+        console=Console(stderr=True),
+        transient=True,
+        disable=not is_terminal,
+        redirect_stdout=sys.stdout.isatty(),
+    ) as bar:
+        task, shown = bar.add_task("", total=1), [""]
+
+        def report(step: str, fraction: float) -> None:
+            if step != shown[0] and not is_terminal:
+                say(step)
+            shown[0] = step
+            bar.update(task, description=step, completed=min(fraction, 0.999))
+
+        yield report
+
+
+def open_workspace(folder: Path | None, *, create: bool = False) -> "Workspace":
+    from wristlab.store import Workspace
+
+    return Workspace(folder, create=create)
+
+
+@contextmanager
+def connected(folder: Path | None, url: str | None) -> Iterator["Fleet"]:
+    from wristlab.hub.address import find_broker, given_broker
+    from wristlab.hub.fleet import Fleet
+
+    with (
+        open_workspace(folder, create=given_broker(url) is not None) as workspace,
+        Fleet(workspace, find_broker(workspace.folder, url)) as fleet,
+    ):
+        yield fleet
+
+
+def wait_for_ctrl_c(is_running: Callable[[], bool] = lambda: True) -> None:
+    with suppress(KeyboardInterrupt):
+        while is_running():
+            threading.Event().wait(0.25)
+
+
+def pairs(texts: Iterable[str] | None, option: str) -> dict[str, str]:
+    split = [text.rpartition("=") for text in texts or ()]
+    if not all(name and value for name, _, value in split):
+        raise typer.BadParameter("write it as NAME=VALUE", param_hint=option)
+    return {name: value for name, _, value in split}
+
+
+def comma_list(text: str | None) -> tuple[str, ...]:
+    return tuple(part.strip() for part in (text or "").split(",") if part.strip())

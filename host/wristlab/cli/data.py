@@ -1,0 +1,229 @@
+"""Commands for stored data."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wristlab.cli.common import (
+    AccelUnitOption,
+    DecimalOption,
+    GyroUnitOption,
+    JsonOption,
+    RateOption,
+    TimeUnitOption,
+    WorkspaceOption,
+    open_workspace,
+    pairs,
+    print_json,
+    print_table,
+    progress,
+    say,
+    warn,
+)
+
+app = typer.Typer()
+
+LabelSetOption = Annotated[
+    str, typer.Option("--label-set", help="Labels in different sets may overlap.")
+]
+Numbers = Annotated[
+    list[int] | None,
+    typer.Argument(metavar="[RECORDING...]", help="As 'wristlab recordings' numbers them."),
+]
+
+
+@app.command("import")
+def import_(
+    paths: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="FILE...",
+            help="Logs, phone exports, annotations, or a folder of class folders.",
+        ),
+    ],
+    label: Annotated[str | None, typer.Option(help="For the whole of each file.")] = None,
+    wearer: Annotated[str | None, typer.Option()] = None,
+    rate: RateOption = None,
+    accel_unit: AccelUnitOption = None,
+    gyro_unit: GyroUnitOption = None,
+    time_unit: TimeUnitOption = None,
+    decimal: DecimalOption = None,
+    label_set: LabelSetOption = "activity",
+    workspace: WorkspaceOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Store files as recordings. The same samples are never stored twice."""
+    from wristlab.formats.logs import ReadOptions
+    from wristlab.workflows.importing import import_files
+
+    options = ReadOptions(rate, accel_unit, gyro_unit, time_unit, decimal)
+    with open_workspace(workspace, create=True) as opened, progress() as report:
+        outcomes = import_files(
+            opened, paths, options, label=label, wearer=wearer, label_set=label_set, progress=report
+        )
+    for item in outcomes:
+        for note in item.notes:
+            say(f"{'error' if item.outcome == 'refused' else 'warning'}: {note}")
+        if item.outcome == "already there" and (label or wearer):
+            warn(
+                f"{item.file} is already recording {item.recording}; 'wristlab label' changes its labels and wearer."
+            )
+        if item.outcome != "refused" and not as_json:
+            size = f", {item.samples} samples at {item.rate_hz:g} Hz" if item.samples else ""
+            print(f"{item.file}: {item.outcome}, recording {item.recording}{size}")
+    if as_json:
+        print_json(outcomes)
+    elif len(outcomes) > 1:
+        print(
+            ", ".join(
+                f"{count} {outcome}"
+                for outcome, count in Counter(item.outcome for item in outcomes).items()
+            )
+        )
+    raise typer.Exit(any(item.outcome == "refused" for item in outcomes))
+
+
+@app.command()
+def recordings(
+    wearer: Annotated[str | None, typer.Option()] = None,
+    workspace: WorkspaceOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """List the recordings."""
+    with open_workspace(workspace, create=True) as opened:
+        infos = opened.recordings(wearer)
+    if as_json:
+        print_json(infos)
+    elif not infos:
+        say(
+            "No recordings yet. Make one with 'wristlab capture', or bring one with 'wristlab import'."
+        )
+    else:
+        print_table(
+            ["id", "name", "wearer", "seconds", "Hz", "samples", "lost", "labels"],
+            (
+                [
+                    info.id, info.name + f" ({info.state})" * (info.state != "complete"), info.wearer,
+                    f"{info.duration_s:.1f}", f"{info.rate_hz:.4g}", info.samples, info.lost_samples,
+                    ", ".join(dict.fromkeys(item.label for item in info.labels)),
+                ]
+                for info in infos
+            ),
+        )  # fmt: skip
+
+
+@app.command()
+def label(
+    recording: Annotated[int, typer.Argument(help="As 'wristlab recordings' numbers them.")],
+    name: Annotated[
+        str | None, typer.Argument(metavar="[LABEL]", help="Replaces whatever the range holds.")
+    ] = None,
+    start: Annotated[float, typer.Option(metavar="SECONDS")] = 0,
+    end: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Default: the recording's end.")
+    ] = None,
+    remove: Annotated[bool, typer.Option("--remove", help="Leave the range unlabelled.")] = False,
+    rename: Annotated[list[str] | None, typer.Option(metavar="OLD=NEW")] = None,
+    wearer: Annotated[str | None, typer.Option(help="Set who wore it.")] = None,
+    label_set: LabelSetOption = "activity",
+    workspace: WorkspaceOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Add, change or remove a labelled range, and list the recording's ranges."""
+    if name and remove:
+        raise typer.BadParameter("give a label or --remove, not both")
+    with open_workspace(workspace) as opened, opened.database.transaction():
+        end = opened.info(recording).duration_s if end is None else end
+        if name is not None:
+            opened.labels.add(recording, start, end, name, label_set)
+        elif remove:
+            opened.labels.remove(recording, start, end, label_set)
+        for old, new in pairs(rename, "--rename").items():
+            opened.labels.rename(old, new, recording)
+        if wearer:
+            opened.set_wearer(recording, wearer)
+        ranges = opened.labels.of(recording)
+    if as_json:
+        print_json(ranges)
+    else:
+        rows = (
+            [f"{i.start_s:.2f}", f"{i.end_s:.2f}", i.label, i.label_set, i.suggested_by]
+            for i in ranges
+        )
+        print_table(["start (s)", "end (s)", "label", "label set", "suggested by"], rows)
+
+
+@app.command()
+def export(
+    output: Annotated[
+        Path,
+        typer.Option(
+            "--output", "-o", metavar="PATH", help="A folder, or one .csv, .parquet or .arff file."
+        ),
+    ],
+    numbers: Numbers = None,
+    file_format: Annotated[
+        str | None,
+        typer.Option(
+            "--format", help="csv, mems-studio, arff, parquet, edge-impulse or label-studio."
+        ),
+    ] = None,
+    wearer: Annotated[str | None, typer.Option(help="Only this person's recordings.")] = None,
+    program: Annotated[
+        Path | None, typer.Option(metavar="CONFIG", help="For ARFF: use this program's features.")
+    ] = None,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """Write recordings, by default all, in another tool's format."""
+    from wristlab import mlc
+    from wristlab.workflows import exporting
+
+    with open_workspace(workspace) as opened, progress() as report:
+        features = mlc.read_program(program) if program else None
+        written = exporting.export(
+            opened,
+            output,
+            file_format,
+            numbers or (),
+            wearer=wearer,
+            program=features,
+            progress=report,
+        )
+    print(
+        f"Wrote {written[0]}." if len(written) == 1 else f"Wrote {len(written)} files in {output}."
+    )
+
+
+@app.command()
+def erase(
+    numbers: Numbers = None,
+    wearer: Annotated[str | None, typer.Option(help="All of this person's recordings.")] = None,
+    yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask.")] = False,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """Remove recordings for good."""
+    if not (numbers or wearer):
+        raise typer.BadParameter("name recordings, or give --wearer")
+    with open_workspace(workspace) as opened:
+        ids = [info.id for info in opened.select(numbers or (), wearer)]
+        if not yes:
+            typer.confirm(f"Erase {len(ids)} recordings for good?", abort=True, err=True)
+        folders = opened.erase(ids)
+    print(f"Erased {len(ids)} recordings.")
+    for folder in folders:
+        warn(
+            f"The model in {folder} was trained on them and may name the wearer. Delete or retrain it."
+        )
+
+
+@app.command()
+def backup(
+    folder: Annotated[Path, typer.Argument(help="A new folder; it will be a workspace too.")],
+    workspace: WorkspaceOption = None,
+) -> None:
+    """Copy the workspace, even while it records."""
+    with open_workspace(workspace) as opened:
+        opened.back_up(folder)
+    print(f"Backed up to {folder}.")

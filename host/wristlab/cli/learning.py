@@ -1,0 +1,244 @@
+"""Commands that learn from recordings, and use what was learnt."""
+
+import csv
+import functools
+import inspect
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from wristlab.cli.common import (
+    AccelUnitOption,
+    DecimalOption,
+    GyroUnitOption,
+    JsonOption,
+    RateOption,
+    TimeUnitOption,
+    WorkspaceOption,
+    comma_list,
+    open_workspace,
+    pairs,
+    print_json,
+    print_table,
+    progress,
+    warn,
+)
+from wristlab.learn.options import TrainingOptions
+
+app = typer.Typer()
+
+RecordingsOption = Annotated[
+    list[int] | None,
+    typer.Option("--recording", metavar="N", help="Use only this recording; repeat for several."),
+]
+ModelArgument = Annotated[Path, typer.Argument(metavar="DIR", help="A model's folder.")]
+
+
+def _training_options(
+    task: Annotated[str, typer.Option(help="activity, gesture or wearer.")] = "activity",
+    learner: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME", help="Default: sensor-tree. docs/training.md lists the others."
+        ),
+    ] = None,
+    chip: Annotated[str, typer.Option(help="ISM6HG256X or IIS2ICLX.")] = "ISM6HG256X",
+    window: Annotated[float | None, typer.Option(metavar="SECONDS", min=0.001, max=3600)] = None,
+    rate: Annotated[
+        float | None,
+        typer.Option(metavar="HZ", min=0.01, max=20_000, help="The rate that the model works at."),
+    ] = None,
+    channels: Annotated[
+        str | None, typer.Option(help="Sensors or channels to use, with commas.")
+    ] = None,
+    label_set: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Default: all, each as a tree.")
+    ] = None,
+    background: Annotated[
+        str | None, typer.Option(metavar="LABEL", help="Make unlabelled time this class.")
+    ] = None,
+    features: Annotated[
+        str | None, typer.Option(help="With commas: kinds, or KIND:SIGNAL[:THRESHOLD].")
+    ] = None,
+    filters: Annotated[
+        str | None, typer.Option(help="'none', or with commas like band-pass:0.5-3:accel_xyz.")
+    ] = None,
+    crossing_threshold: Annotated[
+        float | None, typer.Option(min=0, max=1000, help="Of zero-crossing counts, in g and rad/s.")
+    ] = None,
+    max_nodes: Annotated[
+        int | None, typer.Option(min=1, help="Grow each tree to this size, if it fits.")
+    ] = None,
+    code: Annotated[
+        list[str] | None, typer.Option(metavar="LABEL=N", help="The chip's result for a class.")
+    ] = None,
+    end_counter: Annotated[
+        int | None, typer.Option(min=0, max=14, help="Of the metaclassifier.")
+    ] = None,
+    augment: Annotated[
+        bool | None,
+        typer.Option(
+            "--augment/--no-augment", help="Also train on turned, stretched and scaled copies."
+        ),
+    ] = None,
+    allow_unproven: Annotated[
+        bool,
+        typer.Option(
+            "--allow-unproven", help="Allow features whose encoding no file of ST's shows."
+        ),
+    ] = False,
+    seed: Annotated[int, typer.Option(min=0, max=2**31)] = 0,
+) -> TrainingOptions:
+    codes = pairs(code, "--code")
+    if not all(number.isdecimal() for number in codes.values()):
+        raise typer.BadParameter("a result is a whole number", param_hint="--code")
+    return TrainingOptions(
+        task=task,
+        learner=",".join(learner) if learner else None,
+        window_s=window,
+        rate_hz=rate,
+        channels=comma_list(channels),
+        label_sets=tuple(label_set or ()),
+        background=background,
+        features=comma_list(features),
+        augment=augment,
+        seed=seed,
+        chip=chip.upper(),
+        filters=None
+        if filters is None
+        else tuple(text for text in comma_list(filters) if text != "none"),
+        crossing_threshold=crossing_threshold,
+        max_nodes=max_nodes,
+        codes={name: int(number) for name, number in codes.items()},
+        end_counter=end_counter,
+        allow_unproven=allow_unproven,
+    )
+
+
+def _with_training_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a command every option above, and hands them to it as its first argument."""
+    shared = inspect.signature(_training_options).parameters
+    own = list(inspect.signature(command).parameters.values())[1:]
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        command(_training_options(**{name: arguments.pop(name) for name in shared}), **arguments)
+
+    run.__signature__ = inspect.Signature([*own, *shared.values()])  # type: ignore[attr-defined]
+    run.__annotations__ = {**_training_options.__annotations__, **command.__annotations__}
+    return run
+
+
+@app.command()
+@_with_training_options
+def train(
+    options: TrainingOptions,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", metavar="DIR", help="Default: a new folder in the workspace."
+        ),
+    ] = None,
+    recording: RecordingsOption = None,
+    workspace: WorkspaceOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Train a model, by default a tree for the sensor. What is not given is chosen."""
+    from wristlab.workflows import training
+    from wristlab.workflows.pushing import comparison, running_model
+
+    with open_workspace(workspace) as opened, progress() as report:
+        output = output or opened.models.new_folder("model")
+        model = training.train(opened, output, options, recording or (), report)
+        deployed = running_model(opened)
+    description, compared = model.description, deployed and comparison(model, deployed)
+    if as_json:
+        print_json(description | {"folder": output, "comparison": compared})
+        return
+    print(f"Wrote {output}: {description['summary']}.")
+    for score in description["scores"]:
+        print(
+            f"{score['label_set']}: {score['accuracy']:.1%} accuracy, {score['macro_f1']:.1%} macro F1, on held-out {score['held_out']}s."
+        )
+    for line in filter(None, [compared, *description["advice"]]):
+        print(line)
+    use = f"push DEVICE {output}" if model.digest else f"listen {output}"
+    print(f"Read {output / 'report.html'}, or try 'wristlab {use}'.")
+
+
+@app.command()
+@_with_training_options
+def evaluate(
+    options: TrainingOptions,
+    recording: RecordingsOption = None,
+    workspace: WorkspaceOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Score learners on held-out people, without saving a model."""
+    from wristlab.workflows import training
+
+    with open_workspace(workspace) as opened, progress() as report:
+        scores = training.evaluate(opened, options, recording or (), report)
+    if as_json:
+        print_json({"scores": scores})
+        return
+    names = ("accuracy", "macro_precision", "macro_recall", "macro_f1")
+    print_table(
+        ["learner", "label set", "held out", "examples", "accuracy", "precision", "recall", "F1"],
+        (
+            [
+                s["learner"],
+                s["label_set"],
+                s["held_out"],
+                s["examples"],
+                *(f"{s[n]:.1%} ±{100 * s['spread'][n]:.1f}" for n in names),
+            ]
+            for s in scores
+        ),
+    )
+
+
+@app.command()
+def predict(
+    model: ModelArgument,
+    logs: Annotated[list[Path], typer.Argument(metavar="LOG...")],
+    whole: Annotated[bool, typer.Option("--whole", help="Take each file as one example.")] = False,
+    label_set: Annotated[
+        str | None, typer.Option(help="Of a model with several. Default: the first.")
+    ] = None,
+    rate: RateOption = None,
+    accel_unit: AccelUnitOption = None,
+    gyro_unit: GyroUnitOption = None,
+    time_unit: TimeUnitOption = None,
+    decimal: DecimalOption = None,
+) -> None:
+    """Print CSV with a row per window or gesture, before any smoothing."""
+    from wristlab.formats.logs import ReadOptions
+    from wristlab.formats.sources import read_recordings
+    from wristlab.formats.table import spreadsheet_safe
+    from wristlab.learn.models import load_model
+
+    loaded, rows = load_model(model, label_set), []
+    for path in logs:
+        offset_s, before = 0.0, len(rows)
+        for recording in read_recordings(
+            path, ReadOptions(rate, accel_unit, gyro_unit, time_unit, decimal), warn
+        ):
+            for item in loaded.predict(recording, whole=whole):
+                rows.append(
+                    [
+                        spreadsheet_safe(str(path)),
+                        f"{offset_s + item.start_s:.3f}",
+                        f"{offset_s + item.end_s:.3f}",
+                        spreadsheet_safe(item.label),
+                    ]
+                )
+            offset_s += recording.duration_s
+        if len(rows) == before:
+            warn(f"{path} holds no whole window or gesture, so it has no row.")
+    csv.writer(sys.stdout, lineterminator="\n").writerows(
+        [["file", "start_s", "end_s", "label"], *rows]
+    )

@@ -1,0 +1,157 @@
+"""Commands that keep running: the demo, the server and a virtual bracelet."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wristlab.cli.common import (
+    AccelUnitOption,
+    BrokerOption,
+    GyroUnitOption,
+    RateOption,
+    WorkspaceOption,
+    connected,
+    open_workspace,
+    print_table,
+    progress,
+    say,
+    wait_for_ctrl_c,
+    warn,
+)
+
+app = typer.Typer()
+
+
+@app.command()
+def demo(
+    check: Annotated[
+        bool, typer.Option("--check", help="Exit at the end, non-zero on any failure.")
+    ] = False,
+    workspace: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keep the demo's data here.")
+    ] = None,
+    broker: BrokerOption = None,
+) -> None:
+    """The whole loop on a virtual bracelet: record, train, push, recognise."""
+    import tempfile
+    from contextlib import ExitStack
+
+    from wristlab.hub.address import given_broker
+    from wristlab.hub.broker import free_port
+    from wristlab.hub.server import Hub
+    from wristlab.workflows.demo import run_demo
+
+    with ExitStack() as stack:
+        folder = workspace or Path(
+            stack.enter_context(tempfile.TemporaryDirectory(prefix="wristlab-demo-"))
+        )
+        opened = stack.enter_context(open_workspace(folder, create=True))
+        hub = stack.enter_context(Hub(opened, given_broker(broker), broker_port=free_port()))
+        with progress() as report:
+            outcome = run_demo(hub, stack, lambda line: print(line, flush=True), report)
+        print()
+        print_table(
+            ["did \\ chip said", *outcome.classes],
+            ([name, *row] for name, row in zip(outcome.classes, outcome.confusion, strict=True)),
+        )
+        print(
+            f"\nAccuracy on the unseen person: {outcome.accuracy:.1%} of {outcome.windows} windows."
+        )
+        for claim, holds in outcome.checks.items():
+            print(f"{'ok    ' if holds else 'FAILED'} {claim}")
+        if check:
+            raise typer.Exit(not all(outcome.checks.values()))
+
+
+@app.command()
+def serve(
+    broker_port: Annotated[
+        int | None,
+        typer.Option(
+            min=1, max=65535, help="Of the embedded broker. Default: 1883, or a free one."
+        ),
+    ] = None,
+    lan: Annotated[
+        bool, typer.Option("--lan", help="Listen on the network, behind generated credentials.")
+    ] = False,
+    tls: Annotated[
+        tuple[Path, Path, Path] | None,
+        typer.Option(metavar="CERT KEY CA", help="PEM files for the embedded broker."),
+    ] = None,
+    share: Annotated[
+        str | None, typer.Option(metavar="K/N", help="Be recorder K of N on an external broker.")
+    ] = None,
+    workspace: WorkspaceOption = None,
+    broker: Annotated[
+        str | None,
+        typer.Option(
+            metavar="URL",
+            help="Use this broker. Default: $WRISTLAB_BROKER, else start the embedded one.",
+        ),
+    ] = None,
+) -> None:
+    """Run the broker and the recorder, until Ctrl-C."""
+    from wristlab.hub.address import given_broker
+    from wristlab.hub.server import Hub, TlsFiles
+
+    parts = re.fullmatch(r"([1-9][0-9]{0,2})/([1-9][0-9]{0,2})", share or "1/1")
+    if not parts or int(parts[1]) > int(parts[2]):
+        raise typer.BadParameter("write it like 2/3", param_hint="--share")
+    with (
+        open_workspace(workspace, create=True) as opened,
+        Hub(
+            opened,
+            given_broker(broker),
+            broker_port=broker_port,
+            lan=lan,
+            tls=TlsFiles(*tls) if tls else None,
+            share=(int(parts[1]), int(parts[2])) if share else None,
+        ) as hub,
+    ):
+        say(f"Recording into {opened.folder} from the broker at {hub.address}. Ctrl-C stops.")
+        if lan:
+            say(
+                f"The broker is open to the network. Its login is in {opened.folder / 'broker.json'}."
+            )
+        wait_for_ctrl_c()
+
+
+@app.command()
+def emulate(
+    logs: Annotated[
+        list[Path] | None, typer.Argument(metavar="[LOG...]", help="Default: the demo data.")
+    ] = None,
+    chip: Annotated[str, typer.Option(help="ISM6HG256X or IIS2ICLX.")] = "ISM6HG256X",
+    device: Annotated[
+        str | None, typer.Option("--id", help="Default: virtual-1, or the next that is free.")
+    ] = None,
+    speed: Annotated[float, typer.Option(help="Times real time.")] = 1.0,
+    rate: RateOption = None,
+    accel_unit: AccelUnitOption = None,
+    gyro_unit: GyroUnitOption = None,
+    workspace: WorkspaceOption = None,
+    broker: BrokerOption = None,
+) -> None:
+    """Run a virtual bracelet that plays logs in a loop, until Ctrl-C.
+
+    During a capture it plays the logs with that capture's label and wearer, if it has any.
+    """
+    from wristlab.formats.logs import ReadOptions
+    from wristlab.formats.sources import read_recordings
+    from wristlab.workflows.virtual import virtual_bracelet
+
+    options = ReadOptions(rate, accel_unit, gyro_unit)
+    recordings = [
+        recording for path in logs or () for recording in read_recordings(path, options, warn)
+    ]
+    with (
+        connected(workspace, broker) as fleet,
+        virtual_bracelet(fleet, recordings, device=device, chip=chip, speed=speed) as bracelet,
+    ):
+        fleet.status(bracelet.id)
+        say(
+            f"{bracelet.id} is online at {fleet.address}. It can act out: {', '.join(bracelet.labels) or 'its logs'}. Ctrl-C stops."
+        )
+        wait_for_ctrl_c(lambda: bracelet.is_running)

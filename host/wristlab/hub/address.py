@@ -1,0 +1,80 @@
+"""Where the broker is: given by the user, or remembered by the workspace."""
+
+import json
+import os
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote, urlsplit
+
+from wristlab.errors import BrokerError
+from wristlab.files import check_format, parse_json, read_text, write_text
+
+SETTINGS_NAME = "broker.json"
+SETTINGS_FORMAT = 1
+DEFAULT_PORT, DEFAULT_TLS_PORT = 1883, 8883
+
+
+@dataclass(frozen=True)
+class BrokerAddress:
+    host: str
+    port: int
+    tls: bool = False
+    user: str = ""
+    password: str = field(default="", repr=False)
+    ca_file: str | None = None
+
+    def __str__(self) -> str:
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return f"mqtt{'s' * self.tls}://{host}:{self.port}"
+
+    @classmethod
+    def parse(cls, url: str) -> "BrokerAddress":
+        """mqtt[s]://[user:password@]host[:port]. $WRISTLAB_CA names the CA for TLS."""
+        try:
+            parts = urlsplit(url if "://" in url else f"mqtt://{url}")
+            tls = {"mqtt": False, "mqtts": True}[parts.scheme]
+            port = parts.port or (DEFAULT_TLS_PORT if tls else DEFAULT_PORT)
+            host = (parts.hostname or "").encode("idna").decode()
+        except (KeyError, ValueError):
+            host = ""
+        if not host:
+            # The text is not repeated, since it may hold a password.
+            raise BrokerError(
+                "A broker is given as mqtt://HOST:PORT or mqtts://USER:PASSWORD@HOST:PORT."
+            )
+        credentials = unquote(parts.username or ""), unquote(parts.password or "")
+        return cls(host, port, tls, *credentials, os.environ.get("WRISTLAB_CA") if tls else None)
+
+
+def given_broker(url: str | None) -> BrokerAddress | None:
+    url = url or os.environ.get("WRISTLAB_BROKER")
+    return BrokerAddress.parse(url) if url else None
+
+
+def find_broker(folder: Path, url: str | None = None) -> BrokerAddress:
+    """`url`, else $WRISTLAB_BROKER, else the one that `serve` last used for this workspace."""
+    if address := given_broker(url):
+        return address
+    if remembered := read_settings(folder).get("address"):
+        return BrokerAddress(**remembered)
+    raise BrokerError(
+        f"The workspace {folder} has no broker yet. Run 'wristlab serve' in another terminal, or "
+        "give --broker mqtt://HOST:PORT."
+    )
+
+
+def read_settings(folder: Path) -> dict[str, Any]:
+    path = folder / SETTINGS_NAME
+    settings: dict[str, Any] = parse_json(read_text(path, 1), path) if path.exists() else {}
+    check_format(settings, SETTINGS_FORMAT, path)
+    return settings
+
+
+def remember(folder: Path, address: BrokerAddress, **more: Any) -> None:
+    settings = read_settings(folder) | {
+        "format": SETTINGS_FORMAT,
+        "address": asdict(address),
+        **more,
+    }
+    write_text(folder / SETTINGS_NAME, json.dumps(settings, indent=2), private=True)

@@ -1,0 +1,113 @@
+"""The embedded broker: iotcore in a child process that ends when its parent does."""
+
+import json
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from wristlab.errors import BrokerError
+from wristlab.files import write_text
+
+LOOPBACK, EVERY_INTERFACE = "127.0.0.1", "0.0.0.0"
+_START_TIMEOUT_S = 20
+# iotcore's own launcher shares the terminal's Ctrl-C, and would stop before the recorder has.
+_CHILD = """
+import logging, os, sys, threading, iotcore
+logging.disable()
+threading.Thread(target=lambda: (sys.stdin.read(), os._exit(0)), daemon=True).start()
+iotcore.IotCoreBroker(config_path=sys.argv[1]).run_forever()
+"""
+# By default it keeps everything that it has delivered in memory.
+_CONFIGURATION = """
+id = 0
+[router]
+max_connections = 2000
+max_outgoing_packet_count = 200
+max_segment_size = 262144
+max_segment_count = 4
+[v4.1]
+name = "wristlab"
+listen = "{host}:{port}"
+next_connection_delay_ms = 1
+[v4.1.connections]
+connection_timeout_ms = 10000
+max_payload_size = 20480
+max_inflight_count = 100
+dynamic_filters = true
+"""
+
+
+def is_free(port: int, host: str = LOOPBACK) -> bool:
+    try:
+        socket.create_server((host, port)).close()
+    except (OSError, OverflowError):
+        return False
+    return True
+
+
+def free_port() -> int:
+    with socket.create_server((LOOPBACK, 0)) as server:
+        return int(server.getsockname()[1])
+
+
+def is_listening(port: int) -> bool:
+    try:
+        socket.create_connection((LOOPBACK, port), timeout=1).close()
+    except OSError:
+        return False
+    return True
+
+
+class EmbeddedBroker:
+    def __init__(
+        self,
+        folder: Path,
+        port: int,
+        *,
+        host: str = LOOPBACK,
+        credentials: tuple[str, str] | None = None,
+        certificate_and_key: tuple[Path, Path] | None = None,
+    ) -> None:
+        self.host, self.port = host, port
+        self._path = folder / "broker.toml"
+        text = _CONFIGURATION.format(host=host, port=port)
+        if credentials:
+            text += "[v4.1.connections.auth]\n{} = {}\n".format(*map(json.dumps, credentials))
+        if certificate_and_key:
+            paths = (
+                json.dumps(str(path.resolve()), ensure_ascii=False) for path in certificate_and_key
+            )
+            text += "[v4.1.tls]\ncertpath = {}\nkeypath = {}\n".format(*paths)
+        write_text(self._path, text, private=True)
+        self._process: subprocess.Popen[bytes] | None = None
+
+    @property
+    def is_running(self) -> bool:
+        return self._process is not None and self._process.poll() is None
+
+    def start(self) -> None:
+        self.stop()
+        if not is_free(self.port, self.host):
+            raise BrokerError(
+                f"Port {self.port} is in use. Choose another with --broker-port, or use the broker "
+                f"that is there with --broker mqtt://{LOOPBACK}:{self.port}."
+            )
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-c", _CHILD, str(self._path)],
+            stdin=subprocess.PIPE,
+            start_new_session=True,
+        )
+        deadline = time.monotonic() + _START_TIMEOUT_S
+        while not is_listening(self.port):
+            if not self.is_running or time.monotonic() > deadline:
+                self.stop()
+                raise BrokerError(f"The embedded broker did not start on port {self.port}.")
+            time.sleep(0.02)
+
+    def stop(self) -> None:
+        if self._process:
+            self._process.kill()
+            self._process.communicate()
+            self._process = None

@@ -1,0 +1,102 @@
+"""Start a capture on a bracelet, and follow it until it is stored."""
+
+import math
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+from wristlab.errors import DeviceError
+from wristlab.hub.fleet import Fleet
+from wristlab.hub.plans import Planner, Sampling, from_text
+from wristlab.hub.recorder import Recorder
+from wristlab.store.captures import OPEN
+from wristlab.store.labels import checked_name
+from wristlab.store.workspace import RecordingInfo
+
+MAX_SECONDS = 7 * 24 * 3600
+_RECORDER_PATIENCE_S = 2.0
+_POLL_S = 0.02
+
+
+@dataclass(frozen=True)
+class Capture:
+    fleet: Fleet
+    device: str
+    boot: int
+    number: int
+    warning: str
+
+    @property
+    def recording(self) -> tuple[int, str] | None:
+        return self.fleet.workspace.find_capture(self.device, self.boot, self.number)
+
+    def set_label(self, label: str) -> None:
+        """From now on; an empty label leaves the time unlabelled."""
+        self.fleet.command(self.device, "label", label=label and checked_name(label, "label"))
+
+    def stop(self) -> None:
+        self.fleet.command(self.device, "stop")
+
+    def wait(self, on_tick: Callable[[], object] = lambda: None) -> RecordingInfo:
+        """Until the capture has ended and all of it is stored, however long the bracelet is away.
+
+        If nobody records for this workspace, a recorder runs here meanwhile.
+        """
+        impatient_at = time.monotonic() + _RECORDER_PATIENCE_S
+        with ExitStack() as stack:
+            while not (found := self.recording) or found[1] == OPEN:
+                status = self.fleet.statuses.get(self.device, {})
+                has_backlog = not found or (status.get("online") and not status.get("capture"))
+                if not has_backlog:
+                    impatient_at = max(impatient_at, time.monotonic() + _RECORDER_PATIENCE_S)
+                elif time.monotonic() > impatient_at:
+                    impatient_at = math.inf
+                    stack.enter_context(
+                        Recorder(
+                            self.fleet.workspace.folder, self.fleet.address, self.device.__eq__
+                        )
+                    )
+                on_tick()
+                time.sleep(_POLL_S)
+        return self.fleet.workspace.info(found[0])
+
+
+def start_capture(
+    fleet: Fleet,
+    device: str,
+    *,
+    label: str | None = None,
+    wearer: str | None = None,
+    seconds: float | None = None,
+    sampling: Sampling | None = None,
+) -> Capture:
+    """`seconds` counts sensor time; without it the capture runs until it is stopped."""
+    if seconds is not None and not 0.001 <= seconds <= MAX_SECONDS:
+        raise DeviceError(f"A capture lasts from 0.001 to {MAX_SECONDS} seconds, not {seconds:g}.")
+    status = fleet.status(device)
+    if status["problem"] or not status["chip"]:
+        raise DeviceError(
+            f"{device} cannot record: {status['problem']}. Try 'wristlab doctor {device}'."
+        )
+    config, sampling = status["config"] or {}, sampling or Sampling()
+    planner = Planner(status["chip"], sampling, from_text(config.get("model", "")))
+    # Without wishes the bracelet uses its configuration's own plan, as it does for the button.
+    plan = None if sampling == Sampling() else planner.plan()
+    try:
+        result = fleet.command(
+            device,
+            "capture",
+            config=config.get("version"),
+            plan=plan,
+            label=checked_name(label, "label") if label else "",
+            wearer=checked_name(wearer, "wearer") if wearer else "",
+            limit_ms=round((seconds or 0) * 1000),
+        )
+    except DeviceError as error:
+        if sampling.external and "poll of register" in str(error):
+            raise DeviceError(
+                f"No sensor answers on {device}'s hub at address {sampling.external.address:#04x}. Check its wiring."
+            ) from None
+        raise
+    return Capture(fleet, device, status["boot"], result["capture"], planner.warning)

@@ -1,0 +1,98 @@
+"""Push configurations to bracelets, now or when they return, and roll them back."""
+
+import base64
+import hashlib
+from collections.abc import Callable
+
+from wristlab.errors import DeviceError
+from wristlab.hub.connection import log
+from wristlab.hub.fleet import Fleet, OfflineError
+from wristlab.hub.packaging import Package
+from wristlab.store.devices import FAILED, RUNNING, SENDING, WAITING, Deployment
+from wristlink import configuration, topics
+
+_MAX_ATTEMPTS = 5
+
+
+def push(
+    fleet: Fleet,
+    device: str,
+    package: Package,
+    on_progress: Callable[[float], object] = lambda _: None,
+) -> Deployment:
+    """Returns it as running, or as waiting if the bracelet is offline. Raises if it is refused."""
+    devices = fleet.workspace.devices
+    try:
+        status = fleet.status(device)
+    except OfflineError:
+        status = fleet.statuses.get(device, {})
+    if status.get("chip") not in (None, package.chip):
+        raise DeviceError(
+            f"{package.name} is for the {package.chip}, but {device} has an {status['chip']}."
+        )
+    with fleet.workspace.database.transaction():
+        known = [(status.get("config") or {}).get("version"), status.get("previous_config")]
+        version = max(
+            devices.next_version(device), *(v + 1 if type(v) is int else 0 for v in known)
+        )
+        state = SENDING if fleet.is_online(device) else WAITING
+        devices.queue(device, version, package.name, package.digest, package.encode(version), state)
+    if state == SENDING:
+        _deliver(fleet, _deployment(fleet, device, version), on_progress)
+    return _deployment(fleet, device, version)
+
+
+def _deployment(fleet: Fleet, device: str, version: int) -> Deployment:
+    return next(
+        item for item in fleet.workspace.devices.deployments(device) if item.version == version
+    )
+
+
+def _deliver(fleet: Fleet, deployment: Deployment, on_progress: Callable[[float], object]) -> None:
+    device, data = deployment.device, deployment.data
+    state, reason = FAILED, "interrupted"
+    try:
+        # If only the answer was lost last time, the bracelet already runs it.
+        if (fleet.status(device)["config"] or {}).get("version") != deployment.version:
+            for offset in range(0, len(data), configuration.PIECE_BYTES):
+                piece = base64.b64encode(data[offset : offset + configuration.PIECE_BYTES]).decode()
+                fleet.command(device, "piece", topics.CONFIG, offset=offset, data=piece)
+                on_progress(offset / len(data))
+            fleet.command(device, "commit", topics.CONFIG, sha256=hashlib.sha256(data).hexdigest())
+        state, reason = RUNNING, ""
+        fleet.wait_until(
+            lambda: (
+                (fleet.statuses[device].get("config") or {}).get("version") == deployment.version
+            ),
+            2,
+        )
+    except OfflineError as error:
+        state, reason = WAITING if deployment.attempts < _MAX_ATTEMPTS else FAILED, str(error)
+    except DeviceError as error:
+        reason = str(error)
+        raise
+    finally:
+        fleet.workspace.devices.settle(device, deployment.version, state, reason)
+
+
+def deliver_waiting(fleet: Fleet, takes: Callable[[str], bool] | None = None) -> None:
+    """Send what waits to the bracelets that are back and not in a capture."""
+    devices = fleet.workspace.devices
+    for deployment in devices.unsent():
+        status = fleet.statuses.get(deployment.device, {})
+        is_ready = fleet.is_online(deployment.device) and not (
+            status["capture"] or status["problem"]
+        )
+        if is_ready and (takes is None or takes(deployment.device)) and devices.claim(deployment):
+            try:
+                _deliver(fleet, deployment, lambda _: None)
+            except DeviceError as error:
+                log.warning("%s could not be deployed: %s", deployment.name, error)
+
+
+def rollback(fleet: Fleet, device: str) -> dict[str, object]:
+    """Return to the configuration before the running one, and give its version and name."""
+    config = fleet.command(device, "rollback", topics.CONFIG)["config"]
+    fleet.workspace.devices.settle(device, config["version"], RUNNING)
+    fleet.wait_until(lambda: fleet.statuses[device].get("config") == config, 2)
+    return {"version": config["version"], "name": config["name"]}

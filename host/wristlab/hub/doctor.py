@@ -1,0 +1,202 @@
+"""Say in plain words why a bracelet is silent, or its MLC stuck."""
+
+import threading
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from wristlab.errors import DeviceError
+from wristlab.hub.fleet import Fleet, Message
+from wristlab.hub.packaging import unpack_script
+from wristlab.hub.plans import from_text
+from wristlab.mlc.explain import explain
+from wristlab.store.decoding import StreamDecoder, layout_of, read_header
+from wristlink import packets, topics
+
+_MEASURE_MS = 4000
+_MEASURE_TIMEOUT_S = 8
+_MAX_RATE_ERROR = 0.05
+_LOW_BATTERY_MV = 3400
+_WEAK_SIGNAL_DBM = -80
+_FAULT_ADVICE = {
+    "bus error": "Shorten the I²C wires and check their pull-up resistors.",
+    "power dip": "The sensor lost power for a moment; check its supply and the battery.",
+    "missed interrupt": "Polling made up for it. If this keeps rising, check the INT1 wire.",
+    "bank switched": "Something else may be writing to the sensor.",
+    "rolled back": "A configuration did not load; 'wristlab devices' shows which one runs.",
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    ok: bool
+    subject: str
+    text: str
+
+
+def examine(fleet: Fleet, device: str) -> Iterator[Finding]:
+    """The self-test needs the bracelet to lie still for about two seconds."""
+    fleet.workspace.devices.key(device)
+    try:
+        status = fleet.status(device)
+        yield Finding(
+            True,
+            "link",
+            f"Online, with firmware {status.get('firmware')} on {status.get('runtime')}.",
+        )
+        yield from _health(status)
+        if status["problem"]:
+            advice = "Check its power, that SDA and SCL are not swapped and have pull-ups, and that CS is high."
+            yield Finding(
+                False, "sensor", f"The sensor is not running: {status['problem']}. {advice}"
+            )
+            return
+        yield _sample_rate(fleet, device)
+        if status["capture"]:
+            yield Finding(True, "self-test", "Left out, since it would interrupt the capture.")
+            return
+        report = fleet.command(device, "diagnose")
+    except DeviceError as error:
+        yield Finding(False, "link", str(error))
+        return
+    for test in report["self_test"]:
+        shifts = ", ".join(f"{shift:.3g}" for shift in test["shifts"])
+        text = "{}: the stimulus moved the axes by {}; {:g} to {:g} passes.".format(
+            test["sensor"], shifts, *test["band"]
+        )
+        advice = (
+            ""
+            if test["passed"]
+            else " Lay the bracelet still and try again; if it still fails, the sensor is damaged."
+        )
+        yield Finding(test["passed"], "self-test", text + advice)
+    yield from _engines(fleet, device, status, report)
+
+
+def _health(status: Message) -> Iterator[Finding]:
+    battery_mv, rssi_dbm = status.get("battery_mv"), status.get("rssi_dbm")
+    if battery_mv:
+        is_charged = battery_mv > _LOW_BATTERY_MV
+        yield Finding(
+            is_charged, "battery", f"{battery_mv / 1000:.2f} V." + " Charge it." * (not is_charged)
+        )
+    if rssi_dbm:
+        is_strong = rssi_dbm > _WEAK_SIGNAL_DBM
+        yield Finding(
+            is_strong,
+            "signal",
+            f"{rssi_dbm} dBm." + " Move nearer the access point." * (not is_strong),
+        )
+    if status.get("reset_cause") in ("wdt", "watchdog", "brownout"):
+        yield Finding(
+            False, "reset", f"The last reset was by the {status['reset_cause']}. Check the battery."
+        )
+    if status["waiting_bytes"] > 50_000:
+        yield Finding(
+            False,
+            "recorder",
+            f"{status['waiting_bytes']} bytes wait on the board. Is 'wristlab serve' running for this workspace?",
+        )
+    if status["overruns"] or status["lost_packets"]:
+        text = f"{status['overruns']} FIFO overruns and {status['lost_packets']} packets without room since boot."
+        yield Finding(False, "losses", f"{text} They show as gaps; a lower rate avoids them.")
+    for fault, count in status["faults"].items():
+        yield Finding(
+            True, "recovered", f"{fault}, {count} times. {_FAULT_ADVICE.get(fault, '')}".strip()
+        )
+
+
+def _sample_rate(fleet: Fleet, device: str) -> Finding:
+    """Samples counted by the sensor's timestamps, against the board's crystal."""
+    received: list[bytes] = []
+    is_enough = threading.Event()
+
+    def collect(_: str, packet: bytes) -> None:
+        header = read_header(packet)
+        if header.kind != packets.NOTE:
+            if received and packets.read_settings(packet) != packets.read_settings(received[0]):
+                received.clear()
+            received.append(packet)
+            if header.uptime_ms - read_header(received[0]).uptime_ms >= _MEASURE_MS:
+                is_enough.set()
+
+    with fleet.listening(device, topics.SAMPLES, collect):
+        is_enough.wait(_MEASURE_TIMEOUT_S)
+    stream = sorted(received, key=lambda packet: read_header(packet).uptime_ms)
+    if len(stream) < 3:
+        return Finding(
+            False, "samples", "No samples arrive although the sensor answers. Restart the bracelet."
+        )
+    decoder = StreamDecoder(layout_of(stream[0]))
+    decoder.feed(stream[:1])
+    first_row = decoder.end_row
+    decoder.feed(stream[1:])
+    elapsed_s = (read_header(stream[-1]).uptime_ms - read_header(stream[0]).uptime_ms) / 1000
+    rate_hz, nominal_hz = (decoder.end_row - first_row) / elapsed_s, decoder.layout.rate_hz
+    error = rate_hz / nominal_hz - 1
+    text = f"True rate {rate_hz:.1f} Hz, {error:+.1%} from {nominal_hz:g} Hz; its trim says {decoder.layout.trim:+.1%}."
+    return Finding(abs(error) < _MAX_RATE_ERROR, "samples", text)
+
+
+def _engines(
+    fleet: Fleet, device: str, status: Message, report: dict[str, Any]
+) -> Iterator[Finding]:
+    config, fields = status["config"], report["fields"]
+    if not config:
+        yield Finding(
+            True,
+            "MLC",
+            "No configuration is loaded, so there are no events. Push one with 'wristlab push'.",
+        )
+        return
+    model = from_text(config["model"])
+    for field in ("mlc_en", "mlc_before_fsm_en", "fsm_en"):
+        if model.get(field) and not fields[field]:
+            yield Finding(
+                False,
+                "MLC",
+                f"{config['name']} sets {field}, but the sensor has lost it. It has now been loaded again.",
+            )
+            return
+    if fields["emb_func_exec_ovr"]:
+        yield Finding(
+            False,
+            "MLC",
+            "The program takes longer than a sample. Lower its rate or use fewer features.",
+        )
+    known = [
+        d for d in fleet.workspace.devices.deployments(device) if d.version == config["version"]
+    ]
+    explanation = explain(unpack_script(known[0].data)) if known else None
+    if explanation is None or explanation.program is None:
+        yield Finding(True, "MLC", f"{config['name']} runs; its outputs are {report['outputs']}.")
+        return
+    program = explanation.program
+    outputs = report["outputs"][: len(program.trees)]
+    longest = max((max(tree.end_counters, default=0) for tree in program.trees), default=0)
+    first_result_s = (longest + 1) * program.window / program.rate_hz
+    is_stuck = [
+        t
+        for t, output in zip(program.trees, outputs, strict=True)
+        if not output and 0 not in t.results
+    ]
+    if is_stuck and report["sensor_ms"] > 2000 * first_result_s:
+        reason = (
+            "the tree keeps changing its mind, so its metaclassifier lets no result through. Hold one activity"
+            if longest else "although its tree cannot give 0. Cut the sensor's power and reconnect it"
+        )  # fmt: skip
+        yield Finding(
+            False,
+            "MLC",
+            f"The output has been 0 for {report['sensor_ms'] / 1000:.0f} s: {reason}, then run 'wristlab verify'.",
+        )
+    else:
+        now = ", ".join(
+            tree.label(output) for tree, output in zip(program.trees, outputs, strict=True)
+        )
+        yield Finding(
+            True,
+            "MLC",
+            f"{config['name']} runs, and says {now}. It interrupts only on a change, at most every {program.window / program.rate_hz:.2g} s.",
+        )
+    yield from (Finding(True, "note", warning) for warning in explanation.warnings)

@@ -1,0 +1,183 @@
+"""The bracelets on one broker: their status, their messages, and signed commands to them."""
+
+import json
+import secrets
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, Self
+
+from wristlab.errors import DeviceError
+from wristlab.hub.address import BrokerAddress
+from wristlab.hub.connection import Connection, parse_message
+from wristlab.hub.wire import seal, split_topic
+from wristlab.store import Workspace
+from wristlink import topics
+from wristlink.signing import Signer
+
+Message = dict[str, Any]
+Listener = Callable[[str, bytes], object]
+
+COMMAND_TIMEOUT_S = 20.0
+_REPEAT_AFTER_S = 1.5
+_RETAINED_WAIT_S = 0.4
+_ONLINE_WAIT_S = 4.0
+_MAX_DEVICES = 2000
+_STATUS_TYPES: dict[str, Any] = {
+    "boot": int, "counter": int, "uptime_ms": int, "rejected": int, "waiting_bytes": int,
+    "lost_packets": int, "overruns": int, "problem": str, "results": dict, "faults": dict,
+    "chip": str | None, "sampling": dict | None, "config": dict | None, "capture": dict | None,
+}  # fmt: skip
+
+
+class OfflineError(DeviceError):
+    """The bracelet is not there to answer."""
+
+
+class Fleet:
+    def __init__(self, workspace: Workspace, address: BrokerAddress) -> None:
+        self.workspace, self.address = workspace, address
+        self.statuses: dict[str, Message] = {}
+        self._results: dict[str, Message | None] = {}
+        self._listeners: dict[object, tuple[str, str, Listener]] = {}
+        self._changed = threading.Condition()
+        # The embedded broker gives a wildcard only its first hundred retained messages.
+        paired = workspace.devices.ids()
+        wanted = [
+            topics.topic(d, topics.STATUS) for d in (*(paired if len(paired) > 50 else ()), "+")
+        ]
+        self.connection = Connection(
+            address,
+            [*wanted, topics.topic("+", topics.RESULT)],
+            self._receive,
+            on_connect=self._forget_presence,
+        )
+
+    def __enter__(self) -> Self:
+        self.connection.open()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.connection.close()
+
+    def _forget_presence(self) -> None:
+        """A restarted broker has lost the last wills of bracelets that went away meanwhile."""
+        self.statuses = {
+            device: status | {"online": False} for device, status in self.statuses.items()
+        }
+
+    def _receive(self, topic: str, payload: bytes, is_retained: bool) -> None:
+        device, leaf = split_topic(topic)
+        for wanted_device, wanted_leaf, listener in list(self._listeners.values()):
+            if leaf == wanted_leaf and wanted_device in (device, "+"):
+                listener(device, payload)
+        message = parse_message(payload) if leaf in (topics.STATUS, topics.RESULT) else None
+        if message is None:
+            return
+        with self._changed:
+            if leaf == topics.RESULT and str(message.get("request")) in self._results:
+                self._results[message["request"]] = message
+            elif leaf == topics.STATUS and (
+                device in self.statuses or len(self.statuses) < _MAX_DEVICES
+            ):
+                is_whole = all(
+                    isinstance(message.get(key), kind) for key, kind in _STATUS_TYPES.items()
+                )
+                if is_whole or message.get("online") is False:
+                    self.statuses[device] = (
+                        message if is_whole else self.statuses.get(device, {}) | {"online": False}
+                    )
+            self._changed.notify_all()
+
+    @contextmanager
+    def listening(self, device: str, leaf: str, listener: Listener) -> Iterator[None]:
+        """Call `listener(device, payload)` on the network thread. '+' stands for every device."""
+        key = object()
+        self._listeners[key] = (device, leaf, listener)
+        if leaf != topics.STATUS:
+            self.connection.subscribe(topics.topic(device, leaf))
+        try:
+            yield
+        finally:
+            del self._listeners[key]
+
+    def wait_until(self, condition: Callable[[], object], timeout_s: float) -> bool:
+        """`condition` is checked whenever a status or a result arrives."""
+        with self._changed:
+            return bool(self._changed.wait_for(condition, timeout_s))
+
+    def is_online(self, device: str) -> bool:
+        return self.statuses.get(device, {}).get("online") is True and self.connection.is_connected
+
+    def overview(self) -> list[Message]:
+        """Every bracelet that is paired or on the broker, with its last status."""
+        paired = self.workspace.devices.ids()
+        self.wait_until(lambda: paired and set(paired) <= self.statuses.keys(), _RETAINED_WAIT_S)
+        return [
+            {
+                **self.statuses.get(device, {}),
+                "id": device,
+                "online": self.is_online(device),
+                "paired": device in paired,
+            }
+            for device in sorted({*paired, *self.statuses})
+        ]
+
+    def status(self, device: str) -> Message:
+        """The status of a paired bracelet that is online."""
+        self.workspace.devices.key(device)
+        if not self.wait_until(lambda: self.is_online(device), _ONLINE_WAIT_S):
+            raise OfflineError(
+                f"{device} is not online at {self.address}. Check its power and Wi-Fi; a board "
+                "without Wi-Fi needs 'wristlab bridge', and a virtual one 'wristlab emulate'."
+            )
+        return self.statuses[device]
+
+    def command(
+        self, device: str, action: str, leaf: str = topics.COMMAND, **arguments: Any
+    ) -> Message:
+        """Send until it is answered. The bracelet carries out a repeated request only once."""
+        first = self.status(device)
+        signer, topic = Signer(self.workspace.devices.key(device)), topics.topic(device, leaf)
+        request = secrets.token_hex(6)
+        self._results[request] = None
+        deadline = time.monotonic() + COMMAND_TIMEOUT_S
+        try:
+            while not (result := self._results[request]):
+                status = self.status(device)
+                if status["boot"] != first["boot"]:
+                    raise OfflineError(f"{device} restarted before it answered. Try again.")
+                if (
+                    status["rejected"] - first["rejected"] >= 3
+                    and status["counter"] == first["counter"]
+                ):
+                    raise DeviceError(
+                        f"{device} rejects this workspace's signature. Use the workspace that "
+                        "installed it, or run 'wristlab install' again."
+                    )
+                if time.monotonic() > deadline:
+                    raise OfflineError(
+                        f"{device} does not answer. 'wristlab doctor {device}' may say why."
+                    )
+                counter = self.workspace.devices.next_counter(
+                    device, min(status["counter"], 2**53) + 1
+                )
+                body = {"format": topics.MESSAGE_FORMAT, "boot": status["boot"], "counter": counter}
+                body |= {"request": request, "do": action, **arguments}
+                sealed = seal(
+                    signer,
+                    topic,
+                    json.dumps(body, separators=(",", ":"), ensure_ascii=False).encode(),
+                )
+                if len(sealed) > topics.MAX_COMMAND_BYTES:
+                    raise DeviceError(
+                        f"The command is over {topics.MAX_COMMAND_BYTES} bytes. Use shorter or fewer names."
+                    )
+                self.connection.publish(topic, sealed)
+                self.wait_until(lambda: self._results[request], _REPEAT_AFTER_S)
+        finally:
+            del self._results[request]
+        if not result.get("ok"):
+            raise DeviceError(f"{device} refused: {result.get('error')}.")
+        return result

@@ -1,0 +1,243 @@
+"""Put the firmware and its settings on a board."""
+
+import json
+import re
+import secrets
+import shutil
+import ssl
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import ifaddr
+from serial.tools import list_ports
+
+import bracelet
+import wristlink
+from bracelet.boards import BOARDS, PIN_NAMES
+from bracelet.start import SETTINGS_FORMAT, SETTINGS_NAME
+from wristlab.errors import DeviceError
+from wristlab.files import read_text, replacing, write_text
+from wristlab.hub.address import BrokerAddress, find_broker, given_broker, read_settings
+from wristlab.store import Workspace
+
+# Espressif, Adafruit, Seeed, Arduino, and MicroPython's own.
+_USB_VENDORS = (0x303A, 0x239A, 0x2886, 0x2341, 0xF055)
+_OTHER_RUNTIMES = {
+    "micropython": ("circuitpython_", "blinka_", "busio_", "sockets", "code.py", "boot.py"),
+    "circuitpython": ("micropython_", "blinka_", "main.py"),
+}
+_DESCRIBE_BOARD = (
+    "import sys, machine, binascii\n"
+    "print('board:', sys.implementation._machine)\n"
+    "print('serial:', binascii.hexlify(machine.unique_id()).decode())"
+)
+_MPREMOTE_TIMEOUT_S = 300
+
+
+@dataclass(frozen=True)
+class InstallOptions:
+    board: str | None = None
+    device: str | None = None
+    wifi: tuple[str, str] | None = field(default=None, repr=False)
+    broker_url: str | None = field(default=None, repr=False)
+    pins: Mapping[str, int | str | None] = field(default_factory=dict)
+
+
+def firmware_files() -> dict[str, Path]:
+    """Every file of the firmware, by its path on a board."""
+    package = Path(bracelet.__file__).parent
+    # A wheel keeps the entry files in a folder of their own; a checkout has them in device/.
+    entries = package.parent / "wristlab_board_files"
+    entries = entries if entries.is_dir() else package.parent
+    files = {name: entries / name for name in ("boot.py", "code.py", "main.py")}
+    for root in (package, Path(wristlink.__file__).parent):
+        files |= {
+            f"lib/{path.relative_to(root.parent).as_posix()}": path
+            for path in sorted(root.rglob("*.py"))
+        }
+    return files
+
+
+def device_settings(device: str, key: bytes, broker: BrokerAddress | None) -> dict[str, Any]:
+    settings: dict[str, Any] = {"format": SETTINGS_FORMAT, "id": device, "key": key.hex()}
+    if broker:
+        settings["broker"] = {
+            k: getattr(broker, k) for k in ("host", "port", "tls", "user", "password")
+        }
+    return settings
+
+
+def lan_addresses() -> list[str]:
+    found = (ip.ip for adapter in ifaddr.get_adapters() for ip in adapter.ips)
+    return [ip for ip in found if isinstance(ip, str) and not ip.startswith(("127.", "169.254."))]
+
+
+def find_port() -> str:
+    ports = [port.device for port in list_ports.comports() if port.vid in _USB_VENDORS]
+    if len(ports) != 1:
+        found = (
+            f"Several boards are plugged in ({', '.join(ports)})"
+            if ports
+            else "No board was found on USB"
+        )
+        raise DeviceError(f"{found}. Name the serial port or the CIRCUITPY drive with --port.")
+    return ports[0]
+
+
+def install(
+    workspace: Workspace, port: str | None, options: InstallOptions, say: Callable[[str], object]
+) -> tuple[str, str | None]:
+    """Returns the bracelet's id, and the sensor that answered if the board could be asked."""
+    port = port or find_port()
+    if Path(port).is_dir():
+        return _install_in_folder(workspace, Path(port), options, say), None
+    say(f"Asking the board on {port}")
+    answers = dict(
+        re.findall(r"^(board|serial): (.*?)\s*$", _mpremote(port, "exec", _DESCRIBE_BOARD), re.M)
+    )
+    board = options.board or _guess_board(answers.get("board", ""))
+    device = options.device or f"bracelet-{answers.get('serial', '')[-6:]}"
+    with tempfile.TemporaryDirectory() as staging:
+        _stage(Path(staging), workspace, replace(options, board=board), device, "micropython")
+        say(f"Copying the firmware for {board}")
+        # main.py goes last, so a board that is unplugged half way does not start half a firmware.
+        names = sorted(
+            (str(path) for path in Path(staging).iterdir()), key=lambda n: n.endswith("main.py")
+        )
+        _mpremote(port, "fs", "cp", "-r", *names, ":")
+    say("Looking for the sensor")
+    report = _mpremote(port, "exec", "from bracelet.start import check; check()")
+    _mpremote(port, "reset")
+    if not (sensor := re.search(r"^sensor: (\w+)", report, re.M)):
+        raise DeviceError(
+            f"The firmware is installed as {device}, but {report.strip().removeprefix('problem: ')}. "
+            f"Check the wiring for {board} in hardware/README.md, or override a pin with --pin."
+        )
+    return device, sensor[1]
+
+
+def _install_in_folder(
+    workspace: Workspace, folder: Path, options: InstallOptions, say: Callable[[str], object]
+) -> str:
+    """A CIRCUITPY drive, or any folder for Blinka or for copying by hand."""
+    banner = read_text(folder / "boot_out.txt", 1) if (folder / "boot_out.txt").exists() else ""
+    version = re.search(r"CircuitPython (\d+)\.(\d+)", banner)
+    if version and (int(version[1]), int(version[2])) < (10, 1):
+        raise DeviceError(
+            f"{folder} runs {version[0]}, which lacks SHA-256. Upgrade it to 10.1 or later."
+        )
+    board = options.board or _guess_board(banner)
+    serial_number = re.search(r"UID:(\w+)", banner)
+    device = (
+        options.device
+        or f"bracelet-{serial_number[1][-6:].lower() if serial_number else secrets.token_hex(3)}"
+    )
+    is_blinka = BOARDS.get(board, {}).get("family") == "blinka"
+    runtime = "circuitpython" if version else "blinka" if is_blinka else "micropython"
+    say(f"Copying the {runtime} firmware for {board}")
+    _stage(folder, workspace, replace(options, board=board), device, runtime)
+    return device
+
+
+def _guess_board(description: str) -> str:
+    squeezed = re.sub(r"[^a-z0-9]", "", description.lower())
+    for name in BOARDS:
+        if all(part in squeezed for part in name.split("-")):
+            return name
+    raise DeviceError(f"Cannot tell which board this is. Give --board: {', '.join(BOARDS)}.")
+
+
+def _stage(
+    folder: Path, workspace: Workspace, options: InstallOptions, device: str, runtime: str
+) -> None:
+    if options.board not in BOARDS:
+        raise DeviceError(f"Unknown board {options.board!r}. The boards are {', '.join(BOARDS)}.")
+    for name in options.pins.keys() - set(PIN_NAMES):
+        raise DeviceError(f"Unknown pin {name!r}. The pins are {', '.join(PIN_NAMES)}.")
+    family = BOARDS[options.board]["family"]
+    if options.wifi and family != "esp32":
+        raise DeviceError(f"The {options.board} does not join Wi-Fi by itself. Leave out --ssid.")
+    broker = None
+    if options.wifi or family == "blinka":
+        broker = given_broker(options.broker_url) or _broker_for(
+            workspace, is_remote=family != "blinka"
+        )
+    settings = device_settings(device, workspace.devices.pair(device), broker)
+    settings |= {"board": options.board, "pins": dict(options.pins), "installed": time.gmtime()[:5]}
+    if options.wifi:
+        settings["wifi"] = {"ssid": options.wifi[0], "password": options.wifi[1]}
+    if broker and broker.tls:
+        stage_authority(folder, broker)
+    write_text(folder / SETTINGS_NAME, json.dumps(settings, ensure_ascii=False), private=True)
+    for name, source in reversed(firmware_files().items()):
+        # Blinka imports the installed packages, so it needs only the entry file.
+        is_needed = (
+            name == "main.py"
+            if runtime == "blinka"
+            else not source.name.startswith(_OTHER_RUNTIMES[runtime])
+        )
+        if is_needed:
+            with replacing(folder / name) as target:
+                shutil.copyfile(source, target)
+
+
+def stage_authority(folder: Path, broker: BrokerAddress) -> None:
+    if not broker.ca_file:
+        raise DeviceError(
+            "A board has no list of authorities. Set WRISTLAB_CA to the broker's CA file."
+        )
+    text = read_text(broker.ca_file, 1)
+    certificate = re.search(r"-----BEGIN CERTIFICATE-----.*?-----END CERTIFICATE-----", text, re.S)
+    if not certificate:
+        raise DeviceError(f"{broker.ca_file} holds no PEM certificate.")
+    write_text(folder / "ca.pem", certificate[0] + "\n")
+    with replacing(folder / "ca.der") as target:
+        target.write_bytes(ssl.PEM_cert_to_DER_cert(certificate[0]))
+
+
+def _broker_for(workspace: Workspace, *, is_remote: bool) -> BrokerAddress:
+    broker = find_broker(workspace.folder)
+    is_lan = read_settings(workspace.folder).get("lan")
+    if broker.host not in ("127.0.0.1", "localhost") or not (is_remote or is_lan):
+        return broker
+    if not is_lan:
+        raise DeviceError(
+            "This workspace's broker listens only on this computer, so a board cannot reach it. "
+            "Run 'wristlab serve --lan' first, or give --broker."
+        )
+    addresses = lan_addresses()
+    if not addresses:
+        raise DeviceError("This computer has no network address. Join the board's network first.")
+    # Home and office networks come before a container's or a VPN's.
+    return replace(
+        broker,
+        host=min(
+            addresses, key=lambda ip: (not ip.startswith("192.168."), not ip.startswith("10."))
+        ),
+    )
+
+
+def _mpremote(port: str, *arguments: str) -> str:
+    command = [sys.executable, "-m", "mpremote", "connect", port, *arguments]
+    try:
+        done = subprocess.run(
+            command, capture_output=True, text=True, timeout=_MPREMOTE_TIMEOUT_S, errors="replace"
+        )
+    except subprocess.TimeoutExpired:
+        raise DeviceError(
+            f"The board on {port} stopped answering. Reset it and try again."
+        ) from None
+    if done.returncode:
+        last_line = (done.stdout + done.stderr).strip().splitlines()[-1:]
+        raise DeviceError(
+            f"mpremote failed on {port}: {''.join(last_line)}. Check that the board runs MicroPython "
+            "and that nothing else, such as 'wristlab bridge', has the port open. For "
+            "CircuitPython, give the CIRCUITPY drive as --port."
+        )
+    return done.stdout

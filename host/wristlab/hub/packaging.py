@@ -1,0 +1,153 @@
+"""Wrap a script, its class names and its sampling plans into what a push carries."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from typing import Any
+
+from wristlab.chip_facts import CHIP_FACTS
+from wristlab.errors import DeviceError, ProgramError
+from wristlab.hub.plans import ExternalSettings, Planner, Sampling, as_text, model_fields
+from wristlab.mlc import Script
+from wristlab.mlc.decoder import chip_of
+from wristlab.mlc.explain import explain
+from wristlab.mlc.memory import RECORDS_POINTER, replay
+from wristlab.mlc.script import FIRST_FSM_REGISTER, FIRST_RESULT_REGISTER, Action, Operation
+from wristlink import chips, configuration
+
+_MAX_LABEL_CHARACTERS = 64
+
+
+@dataclass(frozen=True)
+class Package:
+    """A configuration that lacks only its version. `digest` identifies its first script."""
+
+    name: str
+    chip: str
+    digest: str
+    header: dict[str, Any]
+    operations: bytes
+
+    def encode(self, version: int) -> bytes:
+        header = {
+            "format": configuration.FORMAT,
+            "version": version,
+            "name": self.name,
+            "chip": self.chip,
+        }
+        line = (
+            json.dumps(header | self.header, separators=(",", ":"), ensure_ascii=False).encode()
+            + b"\n"
+        )
+        if len(line) > configuration.MAX_HEADER_BYTES:
+            raise DeviceError(
+                f"The class names of {self.name} are {len(line) - configuration.MAX_HEADER_BYTES} "
+                "bytes more than a bracelet holds. Shorten them."
+            )
+        if len(line) + len(self.operations) > configuration.MAX_BYTES:
+            raise DeviceError(
+                f"{self.name} is larger than the {configuration.MAX_BYTES} bytes a bracelet holds."
+            )
+        return line + self.operations
+
+
+def encode_operations(script: Script) -> bytes:
+    return b"".join(
+        bytes(
+            (
+                op.action,
+                *(divmod(op.data, 256) if op.action is Action.DELAY else (op.address, op.data)),
+            )
+        )
+        for op in script.operations
+    )
+
+
+def script_digest(script: Script) -> str:
+    return hashlib.sha256(encode_operations(script)).hexdigest()
+
+
+def unpack_script(data: bytes) -> Script:
+    """The first script of an encoded configuration, with its class names."""
+    line, _, body = data.partition(b"\n")
+    header = json.loads(line)
+    program = header["programs"][0]
+    operations = tuple(
+        Operation(
+            Action(action),
+            *((0, high << 8 | low) if action == Action.DELAY else (high, low)),
+            f"operation {n}",
+        )
+        for n, (action, high, low) in enumerate(
+            configuration.split_operations(body[: program["bytes"]]), 1
+        )
+    )
+    first = {"mlc": FIRST_RESULT_REGISTER, "fsm": FIRST_FSM_REGISTER}
+    labels = {
+        first[output[:3]] + int(output[3:]) - 1: {int(code): name for code, name in names.items()}
+        for output, names in program["labels"].items()
+    }
+    return Script(operations, header["chip"], labels, source=header["name"])
+
+
+def checked_model(script: Script) -> dict[str, int]:
+    """The script's own settings. Refuses one that is damaged, or that a bracelet must not run."""
+    chip = chip_of(script).name
+    if chip not in chips.NAMES:
+        raise DeviceError(
+            f"{script.source} is for the {chip}; a bracelet has an {' or an '.join(chips.NAMES)}."
+        )
+    table = CHIP_FACTS[chip]
+    try:
+        configuration.check_script(table, configuration.split_operations(encode_operations(script)))
+    except configuration.RefusedError as error:
+        raise DeviceError(f"{script.source} is refused: {error}.") from None
+    state, model = replay(script), model_fields(table, script)
+    if state.mlc_enabled or RECORDS_POINTER in state.memory.program:
+        program = explain(script).program
+        if program and any(feature.to_fifo for feature in program.features):
+            model["exports_features"] = 1
+        if not (state.mlc_enabled and model.get("odr_xl")):
+            raise ProgramError(
+                f"{script.source}, {script.operations[-1].place}: the script ends without starting "
+                "the MLC and the accelerometer, so it was probably cut short. Export it again."
+            )
+    if not model.keys() & {"odr_xl", "odr_g", "odr_xl_hg"}:
+        raise ProgramError(f"{script.source} starts no sensor. Check that the file is whole.")
+    return model
+
+
+def describe_program(script: Script, plan: dict[str, Any]) -> dict[str, Any]:
+    labels = {}
+    for register, names in script.labels.items():
+        source, first = (
+            ("mlc", FIRST_RESULT_REGISTER)
+            if register >= FIRST_RESULT_REGISTER
+            else ("fsm", FIRST_FSM_REGISTER)
+        )
+        # A result that is named by its own number needs no entry, which keeps ST's 256 out of RAM.
+        named = {
+            str(code): name[:_MAX_LABEL_CHARACTERS]
+            for code, name in names.items()
+            if name != str(code)
+        }
+        if named and register >= first:
+            labels[f"{source}{register - first + 1}"] = named
+    return {"bytes": len(encode_operations(script)), "labels": labels, "plan": plan}
+
+
+def package_script(script: Script, name: str, external: ExternalSettings | None = None) -> Package:
+    model, chip = checked_model(script), chip_of(script).name
+    running = ("accel", "gyro") if model.get("odr_g") else ("accel",)
+    header = {
+        "model": as_text(model),
+        "programs": [
+            describe_program(
+                script, Planner(chip, Sampling(channels=running, external=external), model).plan()
+            )
+        ],
+        "capture_plan": Planner(chip, Sampling(external=external), model).plan(),
+    }
+    return Package(
+        name[:_MAX_LABEL_CHARACTERS], chip, script_digest(script), header, encode_operations(script)
+    )

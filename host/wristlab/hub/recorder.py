@@ -1,0 +1,176 @@
+"""Stores what bracelets send, and acknowledges it only once it is committed."""
+
+import threading
+import time
+import zlib
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Self
+
+from wristlab.errors import DeviceError, WorkspaceError
+from wristlab.hub.address import BrokerAddress
+from wristlab.hub.connection import Connection, log, parse_message
+from wristlab.hub.wire import seal_ack
+from wristlab.store import Workspace
+from wristlab.store.captures import read_notes
+from wristlab.store.decoding import Header, read_header
+from wristlink import packets, topics
+from wristlink.signing import Signer
+
+# A bracelet has at most 24 packets in flight, so one that exceeds this is not one of ours.
+MAX_QUEUED_PER_DEVICE = 256
+MAX_QUEUED_DEVICES = 2000
+_COMMIT_GAP_S = 0.02
+_WARN_EVERY_S = 60
+_RANGES_PER_ACK = 32
+
+
+def in_share(device: str, share: tuple[int, int]) -> bool:
+    """Whether recorder k of n, counted from 1, looks after this device."""
+    return zlib.crc32(device.encode()) % share[1] == share[0] - 1
+
+
+class Recorder:
+    """Dropping a packet is always safe: without an acknowledgement the bracelet sends it again."""
+
+    def __init__(
+        self, folder: Path, address: BrokerAddress, takes: Callable[[str], bool] | None = None
+    ) -> None:
+        self._workspace = Workspace(folder)
+        self._takes = takes
+        leaves = () if takes else (topics.SAMPLES, topics.STATUS)
+        self._connection = Connection(
+            address, [topics.topic("+", leaf) for leaf in leaves], self._receive
+        )
+        self._queued: defaultdict[str, list[bytes]] = defaultdict(list)
+        self._statuses: dict[str, bytes] = {}
+        self._lock = threading.Lock()
+        self._arrived, self._stopping = threading.Event(), threading.Event()
+        self._signers: dict[str, Signer] = {}
+        self._settled_boots: dict[str, tuple[int, bool]] = {}
+        self._warned_at: dict[str, float] = {}
+        self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
+        self.packets_committed = 0
+
+    def __enter__(self) -> Self:
+        self._connection.open()
+        self._subscribe_to_share()
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stopping.set()
+        self._arrived.set()
+        self._thread.join()
+        self._connection.close()
+        self._workspace.close()
+
+    def _subscribe_to_share(self) -> None:
+        for device in filter(self._takes, self._workspace.devices.ids()) if self._takes else ():
+            for leaf in (topics.SAMPLES, topics.STATUS):
+                self._connection.subscribe(topics.topic(device, leaf))
+
+    def _receive(self, topic: str, payload: bytes, is_retained: bool) -> None:
+        _, device, leaf = topic.split("/")
+        if leaf == topics.SAMPLES and payload[:2] == bytes((packets.FORMAT, packets.LIVE)):
+            return
+        with self._lock:
+            if len(self._queued) + len(self._statuses) >= MAX_QUEUED_DEVICES:
+                return
+            if leaf == topics.STATUS and not is_retained:
+                self._statuses[device] = payload
+            elif leaf == topics.SAMPLES and len(self._queued[device]) < MAX_QUEUED_PER_DEVICE:
+                self._queued[device].append(payload[: packets.MAX_BYTES + 1])
+        if not self._arrived.is_set():
+            self._arrived.set()
+
+    def _run(self) -> None:
+        while not self._stopping.is_set():
+            is_quiet = not self._arrived.wait(1)
+            started = time.monotonic()
+            self._arrived.clear()
+            with self._lock:
+                queued, self._queued = self._queued, defaultdict(list)
+                statuses, self._statuses = self._statuses, {}
+            try:
+                self._commit(queued, statuses)
+                if is_quiet or statuses:
+                    self._subscribe_to_share()
+            except WorkspaceError as error:
+                self._warn("", f"{error} Bracelets keep their packets until this is mended.")
+            self._stopping.wait(_COMMIT_GAP_S - (time.monotonic() - started))
+
+    def _commit(self, queued: dict[str, list[bytes]], statuses: dict[str, bytes]) -> None:
+        valid = {
+            device: self._valid(device, queued[device]) for device in queued if self._signer(device)
+        }
+        news = [(d, s) for d in statuses if self._signer(d) and (s := self._news(d, statuses[d]))]
+        if not (news or any(valid.values())):
+            return
+        captures = self._workspace.captures
+        with self._workspace.database.transaction():
+            for device, (boot, uptime_ms, _) in news:
+                captures.note_contact(device, boot, uptime_ms)
+            for device, received in valid.items():
+                captures.store(device, received)
+            for device, (boot, _, has_sent_all) in news:
+                if has_sent_all:
+                    captures.close_interrupted(device, boot)
+        self._settled_boots |= {
+            device: (boot, has_sent_all) for device, (boot, _, has_sent_all) in news
+        }
+        for device, received in valid.items():
+            self._acknowledge(device, (header for header, _ in received))
+            self.packets_committed += len(received)
+
+    def _news(self, device: str, payload: bytes) -> tuple[int, int, bool] | None:
+        """Boot, uptime and whether its spool is empty, unless the status tells nothing new."""
+        status = parse_message(payload) or {}
+        boot, uptime_ms = status.get("boot"), status.get("uptime_ms")
+        if not all(type(number) is int and 0 <= number < 2**53 for number in (boot, uptime_ms)):
+            return None
+        has_sent_all = status.get("waiting_bytes") == 0
+        if self._settled_boots.get(device) in ((boot, True), (boot, has_sent_all)):
+            return None
+        return status["boot"], status["uptime_ms"], has_sent_all
+
+    def _valid(self, device: str, queued: list[bytes]) -> list[tuple[Header, bytes]]:
+        valid = []
+        for packet in queued:
+            try:
+                header = read_header(packet)
+                if header.kind == packets.NOTE:
+                    read_notes(packet)
+                valid.append((header, packet))
+            except ValueError as error:
+                self._warn(device, f"{device} sent {error}; ignoring such packets.")
+        return valid
+
+    def _signer(self, device: str) -> Signer | None:
+        if device not in self._signers:
+            try:
+                self._signers[device] = Signer(self._workspace.devices.key(device))
+            except DeviceError:
+                self._warn(
+                    "unpaired",
+                    f"Ignoring {device[:40]!r}, which is not paired with this workspace.",
+                )
+        return self._signers.get(device)
+
+    def _acknowledge(self, device: str, headers: Iterable[Header]) -> None:
+        by_boot: defaultdict[int, list[tuple[int, int]]] = defaultdict(list)
+        for boot, sequence in sorted({(header.boot, header.sequence) for header in headers}):
+            ranges = by_boot[boot]
+            first = ranges.pop()[0] if ranges and ranges[-1][1] == sequence - 1 else sequence
+            ranges.append((first, sequence))
+        topic = topics.topic(device, topics.ACK)
+        for boot, ranges in by_boot.items():
+            self._connection.publish(
+                topic, seal_ack(self._signers[device], topic, boot, ranges[:_RANGES_PER_ACK])
+            )
+
+    def _warn(self, subject: str, message: str) -> None:
+        if time.monotonic() - self._warned_at.get(subject, -_WARN_EVERY_S) >= _WARN_EVERY_S:
+            self._warned_at[subject] = time.monotonic()
+            log.warning(message)

@@ -1,0 +1,24 @@
+"""The host's half of the protocol: making signed messages, and reading topics."""
+
+import re
+import struct
+
+from wristlink import signing, topics
+
+
+def seal(signer: signing.Signer, topic: str, body: bytes) -> bytes:
+    """Wrap JSON text in JSON that carries its signature."""
+    return signer.opening(topic, body) + body + b"}"
+
+
+def seal_ack(signer: signing.Signer, topic: str, boot: int, ranges: list[tuple[int, int]]) -> bytes:
+    """Say that these sequence numbers of one boot, both ends included, are committed."""
+    body = struct.pack("<BI", signing.ACK_FORMAT, boot)
+    body += b"".join(struct.pack("<II", first, last) for first, last in ranges)
+    return body + signer.signature(topic, body)[: signing.ACK_SIGNATURE_BYTES]
+
+
+def split_topic(name: str) -> tuple[str, str]:
+    """The device and the leaf, or two empty strings for a topic that is not ours."""
+    levels = re.fullmatch(rf"{topics.ROOT}/({topics.ID_PATTERN})/([^/]+)", name)
+    return (levels[1], levels[2]) if levels else ("", "")

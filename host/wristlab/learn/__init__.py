@@ -1,0 +1,1 @@
+"""Windows, features, learners and their evaluation. Takes arrays, never a database."""

@@ -1,0 +1,102 @@
+"""Who is held out when. People are kept apart; failing that recordings; never windows."""
+
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+from wristlab.errors import TrainingError
+from wristlab.recording import LabelRange, Recording, true_runs
+
+FOLDS = 5
+Group = TypeVar("Group", bound=Hashable)
+
+
+@dataclass(frozen=True)
+class Split:
+    """`unit` is 'wearer' or 'recording', or None when some class occurs in only one recording."""
+
+    unit: str | None
+    groups: list[str]
+    folds: list[int]
+
+    @property
+    def count(self) -> int:
+        return max(self.folds) + 1 if self.unit else 0
+
+
+def deal(amounts: Mapping[Group, Mapping[str, float]], count: int) -> dict[Group, int]:
+    """Deal groups to folds so that each fold gets its share of every class."""
+    totals: Counter[str] = Counter()
+    for amount in amounts.values():
+        totals.update(amount)
+    held: list[defaultdict[str, float]] = [
+        defaultdict(float) for _ in range(min(count, len(amounts)))
+    ]
+    folds = {}
+    for group in sorted(amounts, key=lambda g: -max(v / totals[c] for c, v in amounts[g].items())):
+        shares = {name: value / totals[name] for name, value in amounts[group].items()}
+        costs = [
+            (sum(fold[c] * share for c, share in shares.items()), sum(fold.values()))
+            for fold in held
+        ]
+        folds[group] = costs.index(min(costs))
+        for name, share in shares.items():
+            held[folds[group]][name] += share
+    return folds
+
+
+def split_recordings(recordings: Sequence[Recording], *, by_wearer: bool = True) -> Split:
+    by_recording = [
+        f"{r.name or 'recording'} ({r.details.get('id', n + 1)})" for n, r in enumerate(recordings)
+    ]
+    wearers = [
+        recording.wearer or name for recording, name in zip(recordings, by_recording, strict=True)
+    ]
+    has_wearers = by_wearer and len({recording.wearer for recording in recordings} - {None}) > 1
+    for unit, groups in [*[("wearer", wearers)] * has_wearers, ("recording", by_recording)]:
+        amounts: defaultdict[str, Counter[str]] = defaultdict(Counter)
+        for group, recording in zip(groups, recordings, strict=True):
+            for item in recording.labels:
+                amounts[group].update(
+                    {f"{item.label_set}\n{item.label}": item.end_s - item.start_s}
+                )
+        if min(Counter(name for amount in amounts.values() for name in amount).values()) > 1:
+            folds = deal(amounts, FOLDS)
+            return Split(unit, groups, [folds[group] for group in groups])
+    return Split(None, by_recording, [0] * len(recordings))
+
+
+def labelled(
+    recordings: Sequence[Recording], label_sets: Sequence[str], background: str | None
+) -> tuple[list[Recording], dict[str, list[str]]]:
+    """The recordings that have labels, and each label set's classes."""
+    found = sorted({item.label_set for recording in recordings for item in recording.labels})
+    if not found:
+        raise TrainingError(
+            "Nothing is labelled yet. Record with 'wristlab capture --label', import with "
+            "'wristlab import --label', or add ranges with 'wristlab label'."
+        )
+    for name in set(label_sets) - set(found):
+        raise TrainingError(f"There is no label set {name!r}. The sets are {', '.join(found)}.")
+    chosen, kept = list(label_sets or found), []
+    for recording in recordings:
+        labels = [item for item in recording.labels if item.label_set in chosen]
+        for name in chosen if background else ():
+            idle = true_runs(recording.row_labels(name) == "")
+            labels += [
+                LabelRange(a / recording.rate_hz, b / recording.rate_hz, background or "", name)
+                for a, b in idle
+            ]
+        if labels and recording.present.any():
+            kept.append(replace(recording, labels=tuple(labels)))
+    classes = {
+        n: sorted({i.label for r in kept for i in r.labels if i.label_set == n}) for n in chosen
+    }
+    for name, names in classes.items():
+        if len(names) < 2:
+            raise TrainingError(
+                f"The label set {name!r} has only the class {''.join(names)!r}, and telling classes "
+                "apart takes two. Record another, or name the unlabelled time with --background."
+            )
+    return kept, classes

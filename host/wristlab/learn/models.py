@@ -1,0 +1,82 @@
+"""A model is a folder: model.json says what it is, and the other files hold it. Never a pickle."""
+
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol
+
+from wristlab import mlc
+from wristlab.errors import FileError
+from wristlab.files import PathLike, check_format, parse_json, read_text
+from wristlab.learn.options import SENSOR_TREE
+from wristlab.learn.scores import Prediction
+from wristlab.learn.sensor_tree.trainer import predict_windows
+from wristlab.recording import Recording
+
+FORMAT = 1
+DESCRIPTION_NAME = "model.json"
+HELD_OUT_NAME = "held-out.json"
+REPORT_NAME = "report.html"
+
+
+@dataclass(frozen=True)
+class Trained:
+    """What training leaves behind: the contents of model.json, and the other files by name."""
+
+    description: dict[str, Any]
+    files: dict[str, bytes]
+
+
+class Model(Protocol):
+    def predict(self, recording: Recording, *, whole: bool = False) -> list[Prediction]:
+        """A prediction per window or gesture, before smoothing; with `whole`, one for everything."""
+
+
+def vote(predictions: list[Prediction], recording: Recording) -> list[Prediction]:
+    """The label of most windows, with their share as its confidence."""
+    winners = Counter(prediction.label for prediction in predictions).most_common(1)
+    return [
+        Prediction(0, recording.duration_s, label, count / len(predictions))
+        for label, count in winners
+    ]
+
+
+@dataclass(frozen=True)
+class SensorModel:
+    program: mlc.Program
+    tree: int = 0
+
+    def predict(self, recording: Recording, *, whole: bool = False) -> list[Prediction]:
+        predictions = predict_windows(self.program, recording, self.tree)
+        return vote(predictions, recording) if whole else predictions
+
+
+def read_description(folder: PathLike) -> dict[str, Any]:
+    path = Path(folder) / DESCRIPTION_NAME
+    if not path.is_file():
+        raise FileError(
+            f"{folder} is not a model: it has no {DESCRIPTION_NAME}. Make one with 'wristlab train -o {folder}'."
+        )
+    description = parse_json(read_text(path, 16), path)
+    if isinstance(description, dict):
+        check_format(description, FORMAT, path)
+        if {"learner", "task", "classes"} <= description.keys():
+            return description
+    raise FileError(f"{path} is damaged. Train the model again.")
+
+
+def load_model(folder: PathLike, label_set: str | None = None) -> Model:
+    """`folder` may also be any MLC script. `label_set` chooses among a sensor model's trees."""
+    if Path(folder).is_file():
+        return SensorModel(mlc.read_program(folder))
+    description = read_description(folder)
+    label_sets = list(description["classes"])
+    if label_set and label_set not in label_sets:
+        raise FileError(f"{folder} has no label set {label_set!r}, only {', '.join(label_sets)}.")
+    if description["learner"] == SENSOR_TREE:
+        return SensorModel(
+            mlc.read_program(folder), label_sets.index(label_set) if label_set else 0
+        )
+    raise FileError(
+        f"{folder} has the unknown learner {description['learner']!r}. Upgrade Wristlab."
+    )

@@ -1,0 +1,1 @@
+"""Self-contained HTML reports: no script, no link, and every text escaped."""

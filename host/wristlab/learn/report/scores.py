@@ -1,0 +1,103 @@
+"""The parts of a report that every learner shares: scores, confusion and advice."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from wristlab.learn.report.markup import Markup, note, table, tag
+from wristlab.learn.scores import HeldOut
+from wristlab.recording import Recording
+
+_ENOUGH_WEARERS = 5
+_WEAK_RECALL = 0.85
+
+
+def headline(held_out: HeldOut) -> str:
+    summary = held_out.summary()
+    return (
+        f"{summary['accuracy']:.1%} accuracy and {summary['macro_f1']:.1%} macro F1 on "
+        f"{summary['examples']} examples from held-out {held_out.unit}s"
+    )
+
+
+def score_sections(held_out: HeldOut) -> list[Markup]:
+    groups, matrix = held_out.summary()["groups"], held_out.confusion
+
+    def cell(row: int, column: int) -> Markup:
+        colour = "0,114,178" if row == column else "213,94,0"
+        return tag(
+            "td",
+            matrix[row, column],
+            style=f"background:rgba({colour},{0.6 * (matrix[row, column] / max(matrix[row].sum(), 1)) ** 0.6:.2f})",
+        )
+
+    count = len(held_out.classes)
+    return [
+        tag("p", tag("strong", headline(held_out) + ".")),
+        note(
+            f"Every choice was made again in each fold, without the {held_out.unit}s that it was then scored on."
+        ),
+        table(
+            [held_out.unit, "examples", "accuracy", "macro F1"],
+            (
+                [n, g["examples"], f"{g['accuracy']:.1%}", f"{g['macro_f1']:.1%}"]
+                for n, g in groups.items()
+            ),
+        ),
+        tag("h3", "Confusion matrix"),
+        table(
+            ["was \\ taken for", *held_out.classes],
+            (
+                [name, *(cell(row, c) for c in range(count))]
+                for row, name in enumerate(held_out.classes)
+            ),
+        ),
+    ]
+
+
+def advice(
+    recordings: Sequence[Recording], held_outs: Sequence[HeldOut], *, needs_people: bool = True
+) -> list[str]:
+    seconds: Counter[str] = Counter()
+    for recording in recordings:
+        for item in recording.labels:
+            seconds.update({item.label: item.end_s - item.start_s})
+    people = {recording.wearer for recording in recordings} - {None}
+    found = []
+    if not held_outs:
+        found.append(
+            "There is no accuracy figure, because some class has only one recording. Record every class at least twice, best with different people."
+        )
+    elif needs_people and held_outs[0].unit != "wearer":
+        found.append(
+            "The score is for new recordings, not new people, and will be lower for someone else. Record every class with at least two named wearers."
+        )
+    elif needs_people and len(people) < _ENOUGH_WEARERS:
+        found.append(
+            f"Only {len(people)} people are in the data. More people help more than more minutes."
+        )
+    typical_s = float(np.median(list(seconds.values())))
+    found += [
+        f"{n!r} has {s:.0f} s of data against a typical {typical_s:.0f} s. Record more of it."
+        for n, s in seconds.items()
+        if s < typical_s / 2
+    ]
+    for held_out in held_outs:
+        matrix = held_out.confusion
+        recalls = np.diag(matrix) / np.maximum(matrix.sum(axis=1), 1)
+        for row in np.argsort(recalls, kind="stable")[:3]:
+            others = np.where(np.arange(len(matrix)) == row, 0, matrix[row])
+            if recalls[row] < _WEAK_RECALL and others.any():
+                name, other = held_out.classes[row], held_out.classes[others.argmax()]
+                found.append(
+                    f"{name!r} is recognised {recalls[row]:.0%} of the time and most often taken for {other!r}. "
+                    "Record more of both, check their labels, or merge them."
+                )
+        groups = {name: item["accuracy"] for name, item in held_out.summary()["groups"].items()}
+        worst = min(groups, key=groups.__getitem__)
+        if held_out.unit == "wearer" and groups[worst] < np.median(list(groups.values())) - 0.2:
+            found.append(
+                f"{worst} scores only {groups[worst]:.0%}. Check how they wore the bracelet, and their labels."
+            )
+    return found

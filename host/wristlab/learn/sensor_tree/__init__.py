@@ -1,0 +1,1 @@
+"""The trainer for trees that run inside the sensor."""

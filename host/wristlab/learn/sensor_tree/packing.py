@@ -1,0 +1,42 @@
+"""The files of a trained sensor tree."""
+
+import json
+from collections.abc import Mapping, Sequence
+
+from wristlab.learn.models import HELD_OUT_NAME, REPORT_NAME, Trained
+from wristlab.learn.options import SENSOR_TREE
+from wristlab.learn.report.scores import advice
+from wristlab.learn.report.sensor import reaction_delay_s, sensor_report
+from wristlab.learn.sensor_tree.trainer import SensorTraining
+from wristlab.mlc import program_json, ucf_format
+from wristlab.mlc.config_files import MODEL_SCRIPT_NAME
+from wristlab.recording import Recording
+
+
+def pack(
+    training: SensorTraining, recordings: Sequence[Recording], colours: Mapping[str, str]
+) -> Trained:
+    program = training.fitted.program
+    hints = advice([recording for recording in recordings if recording.labels], training.held_out)
+    nodes = sum(len(tree.nodes) for tree in program.trees)
+    description = {
+        "learner": SENSOR_TREE,
+        "task": "activity",
+        "classes": training.classes,
+        "summary": f"{nodes} decisions on {len(program.features)} features for the {program.chip}, "
+        f"a result every {program.window / program.rate_hz:.2g} s",
+        "scores": [held_out.summary() for held_out in training.held_out],
+        "advice": hints,
+        "chip": program.chip,
+        "rate_hz": program.rate_hz,
+        "window_s": program.window / program.rate_hz,
+        "reaction_delay_s": reaction_delay_s(program),
+        "emulator_checked_windows": training.checked_windows,
+    }
+    texts = {
+        MODEL_SCRIPT_NAME: ucf_format.render(training.script),
+        "program.json": json.dumps(program_json.to_json(program), indent=1),
+        HELD_OUT_NAME: json.dumps([held_out.rows() for held_out in training.held_out]),
+        REPORT_NAME: sensor_report(training, hints, colours),
+    }
+    return Trained(description, {name: text.encode() for name, text in texts.items()})

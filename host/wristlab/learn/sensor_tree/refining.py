@@ -1,0 +1,139 @@
+"""Revisit a grown tree's decisions with the rest of the tree fixed (tree alternating optimisation).
+
+Greedy growth chose each split before the subtrees below it existed, and only among bin edges.
+"""
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from wristlab.learn.sensor_tree.growing import BINS, Bins, Floats, Growth, Integers
+from wristlab.mlc import Leaf, Node, half
+
+_PASSES = 3
+_MIN_GAIN = 1e-4  # of all weight
+
+
+def refine(
+    growth: Growth,
+    binned: Bins,
+    classes: Integers,
+    weights: Floats,
+    preference: Floats,
+    max_features: int,
+) -> Growth:
+    tree = Growth(
+        growth.features.copy(), growth.bins.copy(), growth.split_of, growth.weights.copy()
+    )
+    for _ in range(_PASSES):
+        says = tree.weights.argmax(axis=1)
+        waiting = [(0, np.flatnonzero(weights))]
+        while waiting:
+            node, rows = waiting.pop()
+            if len(rows):
+                tree.weights[node] = np.bincount(
+                    classes[rows], weights[rows], tree.weights.shape[1]
+                )
+            if (split := tree.split_of[node]) < 0:
+                continue
+            votes = weights[rows] * _votes(
+                binned, classes, rows, split, tree.features, tree.bins, tree.split_of, says
+            )
+            gains = _vote_histogram(binned, rows, votes).cumsum(axis=0)[: BINS - 1]
+            gains -= gains[tree.bins[split], tree.features[split]]
+            in_use = np.bincount(np.delete(tree.features, split), minlength=len(preference)) > 0
+            gains *= preference * (in_use | (in_use.sum() < max_features))
+            if gains.max() > _MIN_GAIN * tree.weights[0].sum():
+                tree.bins[split], tree.features[split] = np.unravel_index(
+                    gains.argmax(), gains.shape
+                )
+            is_low = binned[rows, tree.features[split]] <= tree.bins[split]
+            waiting += [(2 * split + 1, rows[is_low]), (2 * split + 2, rows[~is_low])]
+    return tree
+
+
+def exact_nodes(
+    tree: Growth, binned: Bins, values: NDArray[np.floating], classes: Integers, weights: Floats
+) -> tuple[list[Node], Floats]:
+    """Nodes whose leaves are class numbers, and the share of the tree's work that each feature does.
+
+    A threshold goes to the best place between two values, and a decision that changes nothing goes.
+    """
+    nodes: list[Node] = []
+    says, importance = tree.weights.argmax(axis=1), np.zeros(binned.shape[1])
+
+    def build(node: int, rows: Integers) -> int | Leaf:
+        if (split := tree.split_of[node]) < 0:
+            return Leaf(int(says[node]))
+        feature = int(tree.features[split])
+        votes = weights[rows] * _votes(
+            binned, classes, rows, split, tree.features, tree.bins, tree.split_of, says
+        )
+        column = values[rows, feature].astype(np.float64)
+        threshold = _best_threshold(column[votes != 0], votes[votes != 0])
+        if not np.isfinite(threshold):
+            return build(2 * split + 1 + (threshold < 0), rows)
+        number, is_low = len(nodes), column <= threshold
+        nodes.append(Node(feature, threshold, Leaf(0), Leaf(0)))
+        low, high = build(2 * split + 1, rows[is_low]), build(2 * split + 2, rows[~is_low])
+        if low == high:
+            nodes.pop()
+            return low
+        nodes[number] = Node(feature, threshold, low, high)
+        sides = [
+            np.bincount(classes[part], weights[part])
+            for part in (rows[is_low], rows[~is_low], rows)
+        ]
+        importance[feature] += np.dot([1, 1, -1], [(side**2).sum() / side.sum() for side in sides])
+        return number
+
+    root = build(0, np.flatnonzero(weights))
+    if isinstance(root, Leaf):
+        nodes.append(Node(0, 0, root, root))
+    return nodes, importance / max(importance.sum(), 1e-12)
+
+
+def _best_threshold(values: Floats, votes: Floats) -> float:
+    """Infinite when all rows do best on one side."""
+    distinct, positions = np.unique(values, return_inverse=True)
+    gains = np.append(0, np.bincount(positions, votes).cumsum())
+    best = int(gains.argmax())
+    if gains[best] <= max(gains[0], gains[-1]) + 1e-9:
+        return np.inf if gains[-1] > 0 else -np.inf
+    below, above = distinct[best - 1], distinct[best]
+    # Energies and variances spread over decades, so their middle is the geometric one.
+    middle = np.sqrt(below * above) if below > 0 else (below + above) / 2
+    return max(half.round_down(float(middle)), float(below))
+
+
+@numba.njit(cache=True, nogil=True)
+def _votes(
+    binned: Bins,
+    classes: Integers,
+    rows: Integers,
+    split: int,
+    features: Integers,
+    bins: Integers,
+    split_of: Integers,
+    says: Integers,
+) -> Floats:
+    """1 for a row that only the low branch gets right, -1 for only the high branch, else 0."""
+    votes = np.zeros(len(rows))
+    for position, row in enumerate(rows):
+        for side in range(2):
+            node = 2 * split + 1 + side
+            while split_of[node] >= 0:
+                below = split_of[node]
+                node = 2 * below + 1 + (binned[row, features[below]] > bins[below])
+            votes[position] += (1 - 2 * side) * (says[node] == classes[row])
+    return votes
+
+
+@numba.njit(cache=True, nogil=True)
+def _vote_histogram(binned: Bins, rows: Integers, votes: Floats) -> Floats:
+    histogram = np.zeros((BINS, binned.shape[1]))
+    for position, row in enumerate(rows):
+        if votes[position]:
+            for feature in range(binned.shape[1]):
+                histogram[binned[row, feature], feature] += votes[position]
+    return histogram

@@ -1,0 +1,318 @@
+"""Choose everything about a sensor tree from one training set, by holding out parts of it."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wristlab.errors import TrainingError
+from wristlab.learn.folds import Split, deal
+from wristlab.learn.options import TrainingOptions
+from wristlab.learn.scores import confusion, metrics
+from wristlab.learn.sensor_tree.growing import Floats, Growth, Integers, apply_bins, bin_edges, grow
+from wristlab.learn.sensor_tree.pool import extract, sensor_signal, with_codes
+from wristlab.learn.sensor_tree.refining import exact_nodes, refine
+from wristlab.learn.sensor_tree.table import MILD, ORIGINAL, OVERLAPPING, STRONGEST, Map, Table
+from wristlab.mlc import Program, Tree, batch, half
+from wristlab.mlc.checks import usage
+from wristlab.mlc.tree_text import result_codes
+
+_INNER_FOLDS = 4
+_SIZES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 180)
+_MIN_LEAF_SHARE = 0.001
+_NEWCOMER = 0.8  # a feature not yet in use must be this much better, since there is room for few
+_MAX_DELAY_S = 8
+# How much better a less preferred choice must score. Held-out recordings of the same person say
+# little about another way of wearing the bracelet, so single axes must then win by more.
+_LONGER_WINDOW_MARGIN = 0.01
+_FEWER_COPIES_MARGIN = 0.01
+_AXES_MARGINS = {"wearer": 0.01, "recording": 0.03, None: 0.03}
+_LARGER_TREE_MARGIN = 0.002
+_SMOOTHING_MARGIN = 0.01
+
+
+@dataclass(frozen=True)
+class Recipe:
+    norms_only: bool
+    strength: int
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """`columns` are the table's columns for the program's features."""
+
+    program: Program
+    timing: int
+    columns: list[int]
+    importance: Floats
+    recipes: list[Recipe]
+
+
+@dataclass(frozen=True)
+class _Trial:
+    score: float
+    size: int
+    end_counter: int
+
+
+class _Problem:
+    """One label set in one table, seen through the training recordings only."""
+
+    def __init__(
+        self,
+        pool: Program,
+        table: Table,
+        label_set: int,
+        is_training: NDArray[np.bool_],
+        split: Split,
+    ) -> None:
+        self.pool = pool
+        rows = np.flatnonzero(is_training[table.recordings] & (table.labels[:, label_set] >= 0))
+        self.values, self.classes, self.strengths = (
+            table.values[rows],
+            table.labels[rows, label_set],
+            table.strengths[rows],
+        )
+        self.is_original = self.strengths == ORIGINAL
+        self.is_usable = len(np.unique(self.classes[self.is_original])) > 1
+        if self.is_usable:
+            self.binned = apply_bins(self.values, bin_edges(self.values))
+            self.folds = self._inner_folds(table.recordings[rows], table.starts_s[rows], split)
+
+    def _inner_folds(self, recordings: Integers, starts_s: Floats, split: Split) -> Integers:
+        numbers = np.unique(recordings).tolist()
+        for groups in (split.groups, [str(n) for n in range(len(split.groups))]):
+            amounts: defaultdict[str, Counter[str]] = defaultdict(Counter)
+            for number in numbers:
+                amounts[groups[number]].update(
+                    map(str, self.classes[recordings == number].tolist())
+                )
+            if min(Counter(name for amount in amounts.values() for name in amount).values()) > 1:
+                folds = deal(amounts, _INNER_FOLDS)
+                return np.array([folds.get(group, 0) for group in groups])[recordings]
+        # A class has one recording. Stretches of time will do for choosing, though not for scoring.
+        blocks = np.zeros(len(recordings), dtype=np.int64)
+        for kind in np.unique(self.classes):
+            own = self.classes == kind
+            order = recordings[own] * 1e7 + starts_s[own]
+            blocks[own] = np.searchsorted(
+                np.quantile(order, np.arange(1, _INNER_FOLDS) / _INNER_FOLDS), order
+            )
+        return blocks
+
+    def preference(self, norms_only: bool) -> Floats:
+        """0 for features that are ruled out. What the chip does after an overflow is unknown."""
+        saturated = (np.abs(self.values[self.is_original]) >= half.MAX).any(axis=0)
+        features = self.pool.features
+        overflows = {
+            feature.input for feature, is_bad in zip(features, saturated, strict=True) if is_bad
+        }
+        return np.array([
+            (not norms_only or sensor_signal(self.pool, f.input)[1].startswith("v"))
+            and not (f.input in overflows and f.kind in ("energy", "variance"))
+            for f in features
+        ], dtype=np.float64)  # fmt: skip
+
+    def weights(self, strength: int, held_out_fold: int = -1) -> Floats:
+        """A class counts as the square root of its size, between its share and an equal one."""
+        is_used = (self.strengths <= strength) & (self.folds != held_out_fold)
+        used = np.bincount(self.classes, is_used)
+        real = np.bincount(self.classes, is_used & self.is_original)
+        weights: Floats = is_used * (np.sqrt(real) / np.maximum(used, 1))[self.classes]
+        return weights * is_used.sum() / max(weights.sum(), 1e-9)
+
+    def grow(self, recipe: Recipe, weights: Floats, size: int, max_features: int) -> Growth:
+        min_leaf = max(_MIN_LEAF_SHARE * weights.sum(), 0.9 * weights[weights > 0].min())
+        return grow(
+            self.binned,
+            self.classes,
+            weights,
+            self.preference(recipe.norms_only),
+            size,
+            max_features,
+            min_leaf,
+            _NEWCOMER,
+        )
+
+
+class Search:
+    def __init__(
+        self,
+        pools: Sequence[Program],
+        tables: Sequence[Table],
+        classes: dict[str, list[str]],
+        split: Split,
+        options: TrainingOptions,
+        parallel: Map,
+    ) -> None:
+        self._pools, self._tables, self._classes = pools, tables, list(classes.values())
+        self._split, self._options, self._parallel = split, options, parallel
+        self._chip = chip = pools[0].device
+        if len(classes) > chip.max_trees:
+            raise TrainingError(
+                f"{len(classes)} label sets are {len(classes) - chip.max_trees} more than the {chip.name}'s {chip.max_trees} trees. Choose with --label-set."
+            )
+        self._codes = [self._result_codes(names) for names in self._classes]
+        self._max_features = chip.max_features // len(classes)
+        largest = min(options.max_nodes or _SIZES[-1], chip.max_nodes // len(classes) - 1)
+        self._sizes = np.array(
+            [largest] if options.max_nodes else sorted({min(size, largest) for size in _SIZES})
+        )
+
+    def _result_codes(self, names: list[str]) -> list[int]:
+        chip, fixed = self._chip, {n: c for n, c in self._options.codes.items() if n in names}
+        for name in self._options.codes.keys() - {n for known in self._classes for n in known}:
+            raise TrainingError(f"--code names {name!r}, which is not a class.")
+        if len(names) > chip.max_results:
+            raise TrainingError(
+                f"{len(names)} classes are {len(names) - chip.max_results} more than a tree in the {chip.name} "
+                "can tell apart. Merge some, split them into label sets, or use a host --learner."
+            )
+        if len(set(fixed.values())) < len(fixed) or not set(fixed.values()) <= set(
+            range(chip.max_results)
+        ):
+            raise TrainingError(
+                f"Result codes must differ, and lie from 0 to {chip.max_results - 1}."
+            )
+        every = result_codes(chip, map(str, range(chip.max_results))).values()
+        free = (code for code in every if code not in fixed.values())
+        return [fixed[name] if name in fixed else next(free) for name in names]
+
+    def fit(self, is_training: NDArray[np.bool_]) -> Fitted:
+        """`is_training` has an entry per recording; the others are not looked at."""
+        sets, augment = range(len(self._classes)), self._options.augment
+        strengths = (
+            [OVERLAPPING]
+            if augment is False
+            else [STRONGEST]
+            if augment
+            else [STRONGEST, MILD, OVERLAPPING]
+        )
+        first = Recipe(False, strengths[0])
+
+        def prepare(timing: int) -> list[_Problem]:
+            return [
+                _Problem(self._pools[timing], self._tables[timing], n, is_training, self._split)
+                for n in sets
+            ]
+
+        prepared = enumerate(self._parallel(prepare, range(len(self._pools))))
+        options = [
+            (timing, problems)
+            for timing, problems in prepared
+            if all(p.is_usable for p in problems)
+        ]
+        if not options:
+            raise TrainingError(
+                "Fewer than two classes last as long as a window. Record for longer, or give a shorter --window."
+            )
+        firsts = [
+            [self._try(problem, n, first) for n, problem in enumerate(problems)]
+            for _, problems in options
+        ]
+        choice = _first_good(
+            [float(np.mean([trial.score for trial in trials])) for trials in firsts],
+            _LONGER_WINDOW_MARGIN,
+        )
+        timing, problems = options[choice]
+
+        chosen = []
+        for n, problem in enumerate(problems):
+            tried = {first: firsts[choice][n]} | {
+                r: self._try(problem, n, r) for r in (Recipe(False, s) for s in strengths[1:])
+            }
+            recipe = list(tried)[
+                _first_good([trial.score for trial in tried.values()], _FEWER_COPIES_MARGIN)
+            ]
+            if problem.preference(True).any():
+                norms = Recipe(True, recipe.strength)
+                tried[norms] = self._try(problem, n, norms)
+                recipe = (
+                    norms
+                    if tried[norms].score >= tried[recipe].score - _AXES_MARGINS[self._split.unit]
+                    else recipe
+                )
+            chosen.append((recipe, tried[recipe]))
+        return self._build(timing, problems, chosen)
+
+    def _try(self, problem: _Problem, label_set: int, recipe: Recipe) -> _Trial:
+        def held_out(fold: int) -> tuple[Integers, Integers]:
+            rows = np.flatnonzero(problem.is_original & (problem.folds == fold))
+            weights = problem.weights(recipe.strength, fold)
+            weights = weights if weights.any() else problem.weights(recipe.strength)
+            growth = problem.grow(recipe, weights, int(self._sizes[-1]), self._max_features)
+            return rows, growth.predict(problem.binned[rows], self._sizes)
+
+        folds = list(self._parallel(held_out, np.unique(problem.folds).tolist()))
+        truth = problem.classes[np.concatenate([rows for rows, _ in folds])]
+        predictions = np.concatenate([predicted for _, predicted in folds], axis=1)
+        scored = [
+            metrics(confusion(truth, row, len(self._classes[label_set]))) for row in predictions
+        ]
+        scores = [(item["accuracy"] + item["macro_recall"]) / 2 for item in scored]
+        best = _first_good(scores, _LARGER_TREE_MARGIN)
+        codes = np.array(self._codes[label_set])
+        return _Trial(
+            scores[best],
+            int(self._sizes[best]),
+            self._end_counter(problem.pool, codes[truth], codes[predictions[best]]),
+        )
+
+    def _end_counter(self, pool: Program, truth: Integers, results: Integers) -> int:
+        """The held-out windows, one recording after another, have real changes to be late for."""
+        if self._options.end_counter is not None:
+            return self._options.end_counter
+        counters = range(max(1, min(4, int(_MAX_DELAY_S * pool.rate_hz / pool.window))))
+        if truth.max() >= 4 * self._chip.subgroups:
+            return 0
+        hits = [
+            float((batch.smooth((n,) * self._chip.subgroups, results) == truth).mean())
+            for n in counters
+        ]
+        return _first_good(hits, _SMOOTHING_MARGIN)
+
+    def _build(
+        self, timing: int, problems: list[_Problem], chosen: list[tuple[Recipe, _Trial]]
+    ) -> Fitted:
+        shrink = 1.0
+        while True:
+            trees, importance = [], np.zeros(len(self._pools[timing].features))
+            for n, (problem, (recipe, trial)) in enumerate(zip(problems, chosen, strict=True)):
+                weights = problem.weights(recipe.strength)
+                growth = problem.grow(
+                    recipe, weights, max(1, int(trial.size * shrink)), self._max_features
+                )
+                growth = refine(
+                    growth,
+                    problem.binned,
+                    problem.classes,
+                    weights,
+                    problem.preference(recipe.norms_only),
+                    self._max_features,
+                )
+                nodes, shares = exact_nodes(
+                    growth, problem.binned, problem.values, problem.classes, weights
+                )
+                trees.append(
+                    with_codes(
+                        Tree(tuple(nodes)),
+                        self._codes[n],
+                        self._classes[n],
+                        trial.end_counter,
+                        self._chip.subgroups,
+                    )
+                )
+                importance += shares / len(problems)
+            program, columns = extract(self._pools[timing], trees)
+            # Filters, features and nodes share the memory, so only the finished program can tell.
+            if shrink < 0.01 or all(item.used <= item.limit for item in usage(program)):
+                return Fitted(
+                    program, timing, columns, importance[columns], [recipe for recipe, _ in chosen]
+                )
+            shrink *= 0.88
+
+
+def _first_good(scores: Sequence[float], margin: float) -> int:
+    return next(index for index, score in enumerate(scores) if score >= max(scores) - margin)

@@ -1,0 +1,198 @@
+"""Train a tree for the sensor, say how it will do on new people, and check it on the emulator."""
+
+import os
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from wristlab import mlc
+from wristlab.emulator import Emulator, Motion
+from wristlab.errors import TrainingError
+from wristlab.learn.folds import Split, labelled, split_recordings
+from wristlab.learn.options import Progress, TrainingOptions, no_progress
+from wristlab.learn.scores import HeldOut, Prediction
+from wristlab.learn.sensor_tree import sampling
+from wristlab.learn.sensor_tree.pool import build_pool, sensor_signal
+from wristlab.learn.sensor_tree.search import Fitted, Search
+from wristlab.learn.sensor_tree.table import ORIGINAL, Table, build_table
+from wristlab.mlc import batch
+from wristlab.recording import Recording
+
+CHECKED_S = 300
+
+
+@dataclass(frozen=True)
+class SensorTraining:
+    """`examples` are the training windows with only the chosen features, for the report."""
+
+    fitted: Fitted
+    script: mlc.Script
+    classes: dict[str, list[str]]
+    split: Split
+    held_out: list[HeldOut]
+    examples: Table
+    checked_windows: int
+
+
+def train_sensor_tree(
+    recordings: Sequence[Recording],
+    options: TrainingOptions,
+    progress: Progress = no_progress,
+    *,
+    estimate: bool = True,
+) -> SensorTraining:
+    """With `estimate`, the whole search is repeated inside each fold to score it on the others."""
+    recordings, classes = labelled(recordings, options.label_sets, options.background)
+    channels, split = sampling.usable_channels(recordings, options), split_recordings(recordings)
+    pools = [
+        build_pool(base, channels, options)
+        for base in sampling.candidate_timings(recordings, channels, options)
+    ]
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as threads, threadpool_limits(1):
+        tables = []
+        for pool in pools:
+            progress("Computing the chip's features", 0.4 * len(tables) / len(pools))
+            pieces = [
+                p
+                for n, r in enumerate(recordings)
+                for p in sampling.pieces(r, n, channels, pool, classes)
+            ]
+            tables.append(
+                build_table(
+                    pool, channels, pieces, options.augment is not False, options.seed, threads.map
+                )
+            )
+        search = Search(pools, tables, classes, split, options, threads.map)
+        progress("Choosing window, features and tree", 0.4)
+        fitted = search.fit(np.ones(len(recordings), dtype=bool))
+        folds, by_fold = np.array(split.folds), []
+        for fold in range(split.count if estimate else 0):
+            progress(f"Scoring on held-out {split.unit}s", 0.5 + 0.4 * fold / split.count)
+            by_fold.append(search.fit(folds != fold))
+    progress("Checking the script on the emulator", 0.9)
+    script = mlc.compile_program(fitted.program, allow_unproven=options.allow_unproven)
+    checked = _check_on_emulator(fitted.program, script, recordings, channels, classes)
+    held_out = [
+        _held_out(n, name, classes[name], by_fold, tables, split, recordings)
+        for n, name in enumerate(classes)
+        if by_fold
+    ]
+    table = tables[fitted.timing]
+    rows = table.strengths == ORIGINAL
+    examples = Table(
+        table.values[rows][:, fitted.columns],
+        table.labels[rows],
+        table.strengths[rows],
+        table.recordings[rows],
+        table.starts_s[rows],
+    )
+    return SensorTraining(fitted, script, classes, split, held_out, examples, checked)
+
+
+def _held_out(
+    label_set: int,
+    name: str,
+    classes: list[str],
+    by_fold: list[Fitted],
+    tables: list[Table],
+    split: Split,
+    recordings: Sequence[Recording],
+) -> HeldOut:
+    parts = []
+    for fold, fitted in enumerate(by_fold):
+        table, program = tables[fitted.timing], fitted.program
+        rows = (
+            (table.strengths == ORIGINAL)
+            & (np.array(split.folds)[table.recordings] == fold)
+            & (table.labels[:, label_set] >= 0)
+        )
+        tree = program.trees[label_set]
+        results = batch.decide(tree, table.values[rows][:, fitted.columns].astype(np.float64))
+        predicted = np.array(
+            [classes.index(tree.label(result)) for result in results.tolist()], dtype=np.int64
+        )
+        spans_s = table.starts_s[rows, None] + [
+            0,
+            program.window / sampling.true_rate_hz(program.chip, program.rate_hz),
+        ]
+        parts.append((table.labels[rows, label_set], predicted, table.recordings[rows], spans_s))
+    truth, predicted, numbers, spans_s = map(np.concatenate, zip(*parts, strict=True))
+    ids = np.array([recording.details.get("id", n) for n, recording in enumerate(recordings)])
+    groups, folds = np.array(split.groups)[numbers], np.array(split.folds)[numbers]
+    return HeldOut(
+        name, classes, split.unit or "", truth, predicted, groups, folds, ids[numbers], spans_s
+    )
+
+
+def _check_on_emulator(
+    program: mlc.Program,
+    script: mlc.Script,
+    recordings: Sequence[Recording],
+    channels: list[str],
+    classes: dict[str, list[str]],
+) -> int:
+    """Write the script into an emulated chip, play a little of every recording, and compare."""
+    at_sensor_rate = replace(program, rate_hz=program.sensors.accel_rate_hz)
+    every = round(
+        sampling.true_rate_hz(program.chip, at_sensor_rate.rate_hz)
+        / sampling.true_rate_hz(program.chip, program.rate_hz)
+    )
+    budget = round(CHECKED_S * min(at_sensor_rate.rate_hz, 240))
+    chosen = recordings[:: max(1, len(recordings) // 20)]
+    excerpts = [
+        sampling.pieces(r, 0, channels, at_sensor_rate, classes)[0].samples()[0] for r in chosen
+    ]
+    values = np.concatenate(
+        [
+            rows[max(len(rows) - budget // len(chosen), 0) // 2 :][: budget // len(chosen)]
+            for rows in excerpts
+        ]
+    )
+    features = batch.feature_matrix(program, sampling.quantised(program, channels, values[::every]))
+    ours = [
+        batch.smooth(tree.end_counters, batch.decide(tree, features)).tolist()
+        for tree in program.trees
+    ]
+    emulator = Emulator(program.chip)
+    emulator.load(script)
+    windows = emulator.run(
+        Motion.from_channels(
+            dict(zip(channels, values.T.tolist(), strict=True)), at_sensor_rate.rate_hz
+        )
+    )
+    if [(w.features, w.outputs) for w in windows] != list(
+        zip(map(tuple, features.tolist()), zip(*ours, strict=True), strict=True)
+    ):
+        raise TrainingError(
+            "The emulated chip disagrees with the trainer, so no model was written. Please report this bug."
+        )
+    return len(windows)
+
+
+def predict_windows(program: mlc.Program, recording: Recording, tree: int = 0) -> list[Prediction]:
+    """The tree's result for each of the chip's windows, before the metaclassifier."""
+    signals = {sensor_signal(program, feature.input) for feature in program.features}
+    needed = sorted(
+        {
+            f"{sensor}_{a}"
+            for sensor, axis in signals
+            for a in ("xyz" if axis.startswith("v") else axis)
+        }
+    )
+    if missing := [name for name in needed if name not in recording.channels]:
+        raise TrainingError(f"{recording.name} lacks {', '.join(missing)}, which the model reads.")
+    predictions = []
+    for piece in sampling.pieces(recording, 0, needed, program, {}):
+        features = batch.feature_matrix(
+            program, sampling.quantised(program, needed, piece.samples()[0])
+        )
+        window_s = program.window / piece.rate_hz
+        for number, result in enumerate(batch.decide(program.trees[tree], features).tolist()):
+            start_s = piece.start_s + number * window_s
+            predictions.append(
+                Prediction(start_s, start_s + window_s, program.trees[tree].label(result))
+            )
+    return predictions

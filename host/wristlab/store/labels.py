@@ -1,0 +1,124 @@
+"""Labels are time ranges over recordings. Within one label set they never overlap."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+from wristlab.errors import WorkspaceError
+from wristlab.recording import DEFAULT_LABEL_SET, LabelRange
+from wristlab.store.database import Database
+
+MAX_NAME_LENGTH = 64
+_COLUMNS = "start_s, end_s, label, label_set, id, suggested_by, confidence"
+
+
+@dataclass(frozen=True)
+class StoredLabel(LabelRange):
+    """While `suggested_by` names a model, the range is only its suggestion and is not trained on."""
+
+    id: int = 0
+    suggested_by: str | None = None
+    confidence: float | None = None
+
+
+def checked_name(text: str, what: str) -> str:
+    name = text.strip()
+    if not 0 < len(name) <= MAX_NAME_LENGTH or not name.isprintable():
+        raise WorkspaceError(
+            f"A {what} has 1 to {MAX_NAME_LENGTH} printable characters on one line, unlike {text[:80]!r}."
+        )
+    return name
+
+
+class Labels:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def of(self, recording: int) -> list[StoredLabel]:
+        rows = self._database.query(
+            f"SELECT {_COLUMNS} FROM labels WHERE recording = ? ORDER BY start_s, id", recording
+        )
+        return [StoredLabel(*row) for row in rows]
+
+    def classes(self) -> list[str]:
+        """Every accepted label, in the order of first use."""
+        rows = self._database.query(
+            "SELECT label FROM labels WHERE suggested_by IS NULL GROUP BY label ORDER BY min(id)"
+        )
+        return [row[0] for row in rows]
+
+    def add(
+        self,
+        recording: int,
+        start_s: float,
+        end_s: float,
+        label: str,
+        label_set: str = DEFAULT_LABEL_SET,
+    ) -> int:
+        """The new range replaces whatever it overlaps, suggestions included."""
+        with self._database.transaction():
+            start_s, end_s = self._checked_span(recording, start_s, end_s)
+            item = StoredLabel(start_s, end_s, label, label_set)
+            self._clear(recording, start_s, end_s, label_set.strip())
+            return self.insert(recording, [item])
+
+    def remove(
+        self, recording: int, start_s: float, end_s: float, label_set: str = DEFAULT_LABEL_SET
+    ) -> None:
+        self._clear(recording, *self._checked_span(recording, start_s, end_s), label_set)
+
+    def _clear(
+        self, recording: int, start_s: float, end_s: float, label_set: str = DEFAULT_LABEL_SET
+    ) -> None:
+        with self._database.transaction():
+            for item in self.of(recording):
+                if item.label_set == label_set and item.start_s < end_s and item.end_s > start_s:
+                    self._database.query("DELETE FROM labels WHERE id = ?", item.id)
+                    parts = (replace(item, end_s=start_s), replace(item, start_s=end_s))
+                    self.insert(
+                        recording, [part for part in parts if part.end_s - part.start_s > 1e-9]
+                    )
+
+    def rename(self, old: str, new: str, recording: int | None = None) -> int:
+        rows = self._database.query(
+            "UPDATE labels SET label = ? WHERE label = ? AND recording = coalesce(?, recording) RETURNING id",
+            checked_name(new, "label"), old, recording,
+        )  # fmt: skip
+        if not rows:
+            raise WorkspaceError(
+                f"Nothing is labelled {old!r}. The labels are: {', '.join(self.classes())}."
+            )
+        return len(rows)
+
+    def replace_all(self, recording: int, items: Iterable[LabelRange]) -> None:
+        with self._database.transaction():
+            self._database.query("DELETE FROM labels WHERE recording = ?", recording)
+            self.insert(recording, items)
+
+    def insert(self, recording: int, items: Iterable[LabelRange]) -> int:
+        """Without a check for overlaps. Returns the last id."""
+        number = 0
+        for item in items:
+            number = self._database.insert(
+                "labels", recording=recording, start_s=item.start_s, end_s=item.end_s,
+                label=checked_name(item.label, "label"),
+                label_set=checked_name(item.label_set, "label set"),
+                suggested_by=getattr(item, "suggested_by", None),
+                confidence=getattr(item, "confidence", None),
+            )  # fmt: skip
+        return number
+
+    def _checked_span(self, recording: int, start_s: float, end_s: float) -> tuple[float, float]:
+        rows = self._database.query(
+            "SELECT length / rate_hz FROM recordings WHERE id = ? AND length > 0", recording
+        )
+        if not rows:
+            raise WorkspaceError(
+                f"There is no finished recording {recording}. 'wristlab recordings' lists them."
+            )
+        duration_s = rows[0][0]
+        if not 0 <= start_s < min(end_s, duration_s):
+            raise WorkspaceError(
+                f"Recording {recording} lasts {duration_s:.2f} s; a range must start inside it and "
+                f"end later, unlike {start_s:g} to {end_s:g} s."
+            )
+        return start_s, min(end_s, duration_s)

@@ -1,0 +1,289 @@
+"""`Workspace`: recordings in and out, and the way to everything else that is stored."""
+
+import hashlib
+import json
+import os
+import shutil
+import sqlite3
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wristlab.errors import WorkspaceError
+from wristlab.files import PathLike, replacing
+from wristlab.recording import LabelRange, Recording, true_runs
+from wristlab.store.captures import COMPLETE, ERASED, OPEN, Captures, StoredCapture
+from wristlab.store.chunks import EXTREMES_ROWS, extremes, read_chunks, write_chunks
+from wristlab.store.database import FILE_NAME, Database
+from wristlab.store.devices import Devices
+from wristlab.store.labels import Labels, checked_name
+from wristlab.store.models import Models
+
+DEFAULT_FOLDER = "wristlab-data"
+MAX_LOADED_VALUES = 500_000_000
+
+
+@dataclass(frozen=True)
+class RecordingInfo:
+    """`state` is 'recording', 'complete', or 'interrupted' when the board reset in mid-capture."""
+
+    id: int
+    name: str
+    wearer: str | None
+    device: str | None
+    state: str
+    created_at: float
+    rate_hz: float
+    samples: int
+    lost_samples: int
+    duration_s: float
+    channels: tuple[str, ...]
+    units: tuple[str, ...]
+    labels: tuple[LabelRange, ...]
+    details: dict[str, Any]
+
+
+class Workspace:
+    """`folder`, else $WRISTLAB_WORKSPACE, else ./wristlab-data. It is made if `create` is set."""
+
+    def __init__(self, folder: PathLike | None = None, *, create: bool = True) -> None:
+        self.folder = Path(folder or os.environ.get("WRISTLAB_WORKSPACE") or DEFAULT_FOLDER)
+        if not create and not (self.folder / FILE_NAME).exists():
+            raise WorkspaceError(
+                f"There is no workspace in {self.folder}. Start one with 'wristlab serve' or "
+                "'wristlab import', or name another with --workspace."
+            )
+        self.database = Database(self.folder)
+        self.labels = Labels(self.database)
+        self.captures = Captures(self.database)
+        self.devices = Devices(self.database)
+        self.models = Models(self.database)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self.database.close()
+
+    def add(self, recording: Recording) -> tuple[int, bool]:
+        """The recording's id, and whether it is new. The same samples are never stored twice."""
+        present = recording.present
+        digest = hashlib.sha256(repr(recording.channels).encode())
+        digest.update(np.ascontiguousarray(recording.values[present] + 0.0, "<f4").data)
+        with self.database.transaction():
+            if found := self.database.query(
+                "SELECT id FROM recordings WHERE fingerprint = ?", digest.hexdigest()
+            ):
+                return found[0][0], False
+            number = self.database.insert(
+                "recordings", name=recording.name, state=COMPLETE, created_at=time.time(),
+                wearer=recording.wearer and checked_name(recording.wearer, "wearer"),
+                fingerprint=digest.hexdigest(), rate_hz=recording.rate_hz,
+                length=len(recording.values), samples=int(present.sum()),
+                channels=json.dumps(recording.channels), units=json.dumps(recording.units),
+                details=json.dumps(recording.details),
+            )  # fmt: skip
+            write_chunks(
+                self.database, number, ((a, recording.values[a:b]) for a, b in true_runs(present))
+            )
+            self.labels.insert(number, recording.labels)
+        return number, True
+
+    def recordings(self, wearer: str | None = None) -> list[RecordingInfo]:
+        with self.database.transaction(writes=False):
+            rows = self.database.query(
+                "SELECT * FROM recordings WHERE state != ? AND (? IS NULL OR wearer = ?) ORDER BY id",
+                ERASED,
+                wearer,
+                wearer,
+            )
+            return [self._info(row) for row in rows]
+
+    def select(
+        self, recordings: Sequence[int] = (), wearer: str | None = None
+    ) -> list[RecordingInfo]:
+        """The named recordings, or else all; of one wearer if given, who must have some."""
+        infos = [self.info(number) for number in recordings] or self.recordings()
+        chosen = [info for info in infos if wearer in (None, info.wearer)]
+        if wearer is not None and not chosen:
+            known = ", ".join(sorted({info.wearer for info in infos if info.wearer})) or "none"
+            raise WorkspaceError(f"No recording is of {wearer!r}. The wearers are: {known}.")
+        return chosen
+
+    def info(self, recording: int) -> RecordingInfo:
+        with self.database.transaction(writes=False):
+            return self._info(self._row(recording))
+
+    def find_capture(self, device: str, boot: int, capture: int) -> tuple[int, str] | None:
+        """The id and state of a capture's recording, once its first packet is stored."""
+        rows = self.database.query(
+            "SELECT id, state FROM recordings WHERE device = ? AND boot = ? AND capture = ?",
+            device,
+            boot,
+            capture,
+        )
+        return (rows[0]["id"], rows[0]["state"]) if rows else None
+
+    def _row(self, recording: int) -> sqlite3.Row:
+        rows = self.database.query(
+            "SELECT * FROM recordings WHERE id = ? AND state != ?", min(recording, 2**62), ERASED
+        )
+        if not rows:
+            raise WorkspaceError(
+                f"There is no recording {recording}. 'wristlab recordings' lists them."
+            )
+        return rows[0]
+
+    def _info(self, row: sqlite3.Row) -> RecordingInfo:
+        rate_hz, length, samples = row["rate_hz"], row["length"], row["samples"]
+        channels, units, details = (
+            json.loads(row[key]) for key in ("channels", "units", "details")
+        )
+        accepted = (item for item in self.labels.of(row["id"]) if item.suggested_by is None)
+        labels = [LabelRange(i.start_s, i.end_s, i.label, i.label_set) for i in accepted]
+        if row["state"] == OPEN:
+            capture = StoredCapture(self.database, row["id"])
+            samples = sum(len(block.counts) for block in capture.blocks())
+            rate_hz, length, details = capture.rate_hz, capture.length, capture.details
+            channels, units = capture.channels, capture.units
+            labels = [LabelRange(*item) for item in capture.labels()]
+        return RecordingInfo(
+            row["id"], row["name"], row["wearer"], row["device"], row["state"], row["created_at"],
+            rate_hz, samples, length - samples, length / (rate_hz or 1), tuple(channels),
+            tuple(units), tuple(labels), details,
+        )  # fmt: skip
+
+    def load(self, recording: int, start_s: float = 0, end_s: float | None = None) -> Recording:
+        """The samples in g and dps, with the accepted labels. Times count from `start_s`."""
+        with self.database.transaction(writes=False):
+            row = self._row(recording)
+            info = self._info(row)
+            span = _span(info, start_s, end_s)
+            if len(span) * len(info.channels) > MAX_LOADED_VALUES:
+                raise WorkspaceError(
+                    f"Recording {recording} lasts {info.duration_s:.0f} s; load a part of it."
+                )
+            values = np.full((len(span), len(info.channels)), np.nan)
+            for first, rows in self._blocks(row, info, "data", span):
+                inside = rows[max(span.start - first, 0) : max(span.stop - first, 0)]
+                values[max(first - span.start, 0) :][: len(inside)] = inside
+        offset_s, duration_s = span.start / (info.rate_hz or 1), len(span) / (info.rate_hz or 1)
+        moved = (
+            replace(
+                i, start_s=max(i.start_s - offset_s, 0), end_s=min(i.end_s - offset_s, duration_s)
+            )
+            for i in info.labels
+        )
+        labels = tuple(item for item in moved if item.end_s > item.start_s)
+        details = info.details | {"id": info.id}
+        return Recording(
+            values,
+            info.channels,
+            info.rate_hz or 1,
+            info.units,
+            info.name,
+            info.wearer,
+            labels,
+            details,
+        )
+
+    def _blocks(
+        self, row: sqlite3.Row, info: RecordingInfo, column: str, span: range
+    ) -> list[tuple[int, NDArray[np.float64]]]:
+        if row["state"] == OPEN:
+            capture = StoredCapture(self.database, info.id)
+            return [
+                (first, counts * np.array(capture.scales)) for first, counts in capture.blocks()
+            ]
+        scales = row["scales"] and json.loads(row["scales"])
+        return read_chunks(self.database, info.id, column, span, len(info.channels), scales)
+
+    def envelope(
+        self, recording: int, start_s: float, end_s: float, buckets: int
+    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """Bucket times, and each bucket's minimum and maximum (NaN in a gap), for drawing."""
+        with self.database.transaction(writes=False):
+            row = self._row(recording)
+            info = self._info(row)
+            span = _span(info, start_s, end_s)
+            step = max(1, -(-len(span) // buckets))
+            is_coarse = step >= 2 * EXTREMES_ROWS and row["state"] != OPEN
+            blocks = self._blocks(row, info, "extremes" if is_coarse else "data", span)
+        result = np.full((-(-len(span) // step), 2, len(info.channels)), np.nan)
+        for first, rows in blocks:
+            pairs = rows.reshape(-1, 2, rows.shape[1]) if is_coarse else extremes(rows, 1)
+            positions = (
+                first - span.start + np.arange(len(pairs)) * (EXTREMES_ROWS if is_coarse else 1)
+            )
+            inside = (positions > -(EXTREMES_ROWS if is_coarse else 1)) & (positions < len(span))
+            targets, starts = np.unique(np.maximum(positions[inside], 0) // step, return_index=True)
+            if len(targets):
+                for side, pick in enumerate((np.fmin, np.fmax)):
+                    result[targets, side] = pick(
+                        result[targets, side], pick.reduceat(pairs[inside, side], starts)
+                    )
+        return (span.start + np.arange(len(result)) * step) / (info.rate_hz or 1), result
+
+    def gaps(self, recording: int) -> list[tuple[float, float]]:
+        """Start and end, in seconds, of every stretch of lost samples in a finished recording."""
+        row = self._row(recording)
+        chunks = self.database.query(
+            "SELECT first_row, first_row + rows FROM chunks WHERE recording = ? ORDER BY 1",
+            recording,
+        )
+        edges = [0, *(edge for chunk in chunks for edge in chunk), row["length"]]
+        pairs = zip(edges[::2], edges[1::2], strict=True)
+        return [
+            (start / row["rate_hz"], end / row["rate_hz"]) for start, end in pairs if end > start
+        ]
+
+    def set_wearer(self, recording: int, wearer: str) -> None:
+        self.database.query(
+            "UPDATE recordings SET wearer = ? WHERE id = ?",
+            checked_name(wearer, "wearer"),
+            self._row(recording)["id"],
+        )
+
+    def erase(self, recordings: list[int]) -> list[Path]:
+        """Remove samples, labels and names for good. Returns the folders of models made from them."""
+        with self.database.transaction():
+            folders = self.models.forget_those_made_from(recordings)
+            for number in [self._row(number)["id"] for number in recordings]:
+                for table in ("packets", "chunks", "labels"):
+                    self.database.query(f"DELETE FROM {table} WHERE recording = ?", number)
+                # The row stays, so that a bracelet's late duplicate cannot bring the capture back.
+                self.database.query(
+                    "UPDATE recordings SET state = ?, name = '', wearer = NULL, fingerprint = NULL, "
+                    "length = 0, samples = 0, details = '{}' WHERE id = ?",
+                    ERASED, number,
+                )  # fmt: skip
+        self.database.query("VACUUM")
+        self.database.query("PRAGMA wal_checkpoint(TRUNCATE)")
+        return folders
+
+    def back_up(self, folder: PathLike) -> None:
+        target = Path(folder)
+        if target.exists() and (not target.is_dir() or any(target.iterdir())):
+            raise WorkspaceError(f"{target} is not empty. Back up into a new folder.")
+        if target.resolve().is_relative_to(self.folder.resolve()):
+            raise WorkspaceError(f"{target} is inside the workspace. Back up somewhere else.")
+        with replacing(target / FILE_NAME, private=True) as temporary:
+            live = shutil.ignore_patterns(f"{FILE_NAME}*", "serve.lock*", "virtual")
+            shutil.copytree(self.folder, target, ignore=live, dirs_exist_ok=True)
+            self.database.copy_to(temporary)
+
+
+def _span(info: RecordingInfo, start_s: float, end_s: float | None) -> range:
+    length = info.samples + info.lost_samples
+    stop = (
+        length if end_s is None else min(round(min(end_s, info.duration_s) * info.rate_hz), length)
+    )
+    return range(min(max(round(start_s * info.rate_hz), 0), length), max(stop, 0))

@@ -1,0 +1,149 @@
+"""Bring files and folders into a workspace."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from wristlab.errors import FileError, WristlabError
+from wristlab.files import PathLike, parse_json, read_text
+from wristlab.formats import label_studio, phones
+from wristlab.formats.logs import LOG_LIMIT_MB, ReadOptions
+from wristlab.formats.sources import SUFFIXES, read_recordings
+from wristlab.learn.options import Progress, no_progress
+from wristlab.recording import DEFAULT_LABEL_SET
+from wristlab.store import Workspace
+from wristlab.workflows.exporting import export_name
+
+_NOT_LOGS = re.compile(
+    r"(readme|licen[cs]e|notice|acquisitioninfo|acquisition_info|deviceconfig|device_config)\b.*|\..*",
+    re.I,
+)
+
+
+@dataclass(frozen=True)
+class Imported:
+    """`outcome` is 'imported', 'already there', 'labelled' or 'refused'."""
+
+    file: str
+    outcome: str
+    recording: int | None = None
+    samples: int | None = None
+    rate_hz: float | None = None
+    lost_samples: int | None = None
+    notes: tuple[str, ...] = ()
+
+
+def import_files(
+    workspace: Workspace,
+    paths: Sequence[PathLike],
+    options: ReadOptions | None = None,
+    *,
+    label: str | None = None,
+    wearer: str | None = None,
+    label_set: str = DEFAULT_LABEL_SET,
+    progress: Progress = no_progress,
+) -> list[Imported]:
+    """Each file is stored whole or refused; one bad file does not stop the others.
+
+    In a folder of class folders, a file without labels of its own gets its folder's name.
+    """
+    found = [item for path in map(Path, paths) for item in _walk(path, None)]
+    found.sort(
+        key=lambda item: item[0].suffix.lower() == ".json"
+    )  # annotations need their recordings
+    outcomes = []
+    for number, (path, folder_label) in enumerate(found):
+        progress("Importing", number / len(found))
+        notes: list[str] = []
+        try:
+            if tasks := _annotations(path):
+                with workspace.database.transaction():
+                    outcomes += [_annotate(workspace, path, task) for task in tasks]
+                continue
+            recordings = read_recordings(path, options or ReadOptions(), notes.append)
+            with workspace.database.transaction():
+                stored = []
+                for recording in recordings:
+                    whole = label or (None if recording.labels else folder_label)
+                    recording = recording.labelled(whole, label_set) if whole else recording
+                    stored.append(
+                        workspace.add(replace(recording, wearer=wearer or recording.wearer))
+                    )
+        except WristlabError as error:
+            outcomes.append(
+                Imported(
+                    str(path),
+                    "refused",
+                    notes=(str(error) if str(path) in str(error) else f"{path}: {error}",),
+                )
+            )
+            continue
+        for recording_id, is_new in stored:
+            info = workspace.info(recording_id)
+            outcome = "imported" if is_new else "already there"
+            outcomes.append(
+                Imported(
+                    str(path),
+                    outcome,
+                    info.id,
+                    info.samples,
+                    info.rate_hz,
+                    info.lost_samples,
+                    tuple(notes),
+                )
+            )
+            notes = []
+    return outcomes
+
+
+def _walk(path: Path, label: str | None, depth: int = 0) -> Iterator[tuple[Path, str | None]]:
+    if not path.is_dir() or phones.is_export(path):
+        yield path, label
+        return
+    children = [child for child in sorted(path.iterdir()) if not _NOT_LOGS.fullmatch(child.name)]
+    found = []
+    for child in children:
+        if child.is_dir() and not child.is_symlink():
+            # ST numbers its class folders: 0_stationary.
+            found += _walk(child, label or re.sub(r"^\d+_(?=\D)", "", child.name), depth + 1)
+        elif child.suffix.lower() in SUFFIXES:
+            found.append((child, label))
+    if not (found or depth):
+        raise FileError(f"{path} holds no {', '.join(SUFFIXES)} files.")
+    yield from found
+
+
+def _annotations(path: Path) -> list[label_studio.Task]:
+    document = (
+        parse_json(read_text(path, LOG_LIMIT_MB), path) if path.suffix.lower() == ".json" else None
+    )
+    return (
+        label_studio.parse_annotations(document, path)
+        if label_studio.is_annotations(document)
+        else []
+    )  # type: ignore[arg-type]
+
+
+def _annotate(workspace: Workspace, path: Path, task: label_studio.Task) -> Imported:
+    # Label Studio puts eight hexadecimal digits before the name of an uploaded file.
+    names = {task.file_name, re.sub(r"^[0-9a-f]{8}-", "", task.file_name)}
+    infos = workspace.recordings()
+    exported = [info for info in infos if export_name(info, ".csv") in names]
+    matches = [info for info in infos if info.name in names] or exported
+    if len(matches) != 1:
+        problem = (
+            "Import that file first."
+            if not matches
+            else f"Recordings {[i.id for i in matches]} all have that name."
+        )
+        raise FileError(
+            f"{path} labels {task.file_name}, which does not name one recording. {problem}"
+        )
+    (info,) = matches
+    details = info.details if info.name in names else {}
+    origin, per_second = details.get("time_origin", 0), details.get("time_per_second", 1)
+    for item in task.ranges:
+        start_s, end_s = ((time - origin) / per_second for time in (item.start_s, item.end_s))
+        workspace.labels.add(info.id, max(start_s, 0), end_s, item.label, item.label_set)
+    return Imported(str(path), "labelled", info.id)

@@ -1,0 +1,56 @@
+"""From a file to something that can be pushed, and whether it should be."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from wristlab import mlc
+from wristlab.hub.fleet import Fleet
+from wristlab.hub.packaging import Package, package_script
+from wristlab.hub.plans import ExternalSettings
+from wristlab.mlc.config_files import read_config
+from wristlab.store import Workspace
+from wristlab.store.devices import RUNNING
+from wristlab.store.models import ModelRecord
+
+_WORTH_ASKING = 0.005
+
+
+def package_file(
+    fleet: Fleet, device: str, path: Path, external: ExternalSettings | None = None
+) -> Package:
+    """A script that does not name its chip is taken to be for the bracelet's."""
+    config = read_config(path)
+    fleet.workspace.devices.key(device)
+    script = mlc.compile_program(config) if isinstance(config, mlc.Program) else config
+    if not script.chip:
+        script = replace(script, chip=fleet.status(device)["chip"])
+    return package_script(script, path.resolve().name, external)
+
+
+def running_model(workspace: Workspace, device: str | None = None) -> ModelRecord | None:
+    """The trained model most recently started on `device`, or on any bracelet."""
+    running = [item for item in workspace.devices.deployments(device) if item.state == RUNNING]
+    return (
+        workspace.models.with_digest(max(running, key=lambda item: item.updated_at).digest)
+        if running
+        else None
+    )
+
+
+def worse_than_running(workspace: Workspace, device: str, package: Package) -> str | None:
+    """A reason to think twice, if both are models of this workspace for the same classes."""
+    old, new = running_model(workspace, device), workspace.models.with_digest(package.digest)
+    return comparison(new, old, only_if_worse=True) if old and new else None
+
+
+def comparison(new: ModelRecord, old: ModelRecord, *, only_if_worse: bool = False) -> str | None:
+    ours, theirs = (model.description.get("accuracy") for model in (new, old))
+    if ours is None or theirs is None or new.description["classes"] != old.description["classes"]:
+        return None
+    if only_if_worse and ours > theirs - _WORTH_ASKING:
+        return None
+    same_data = new.description["data"] == old.description["data"]
+    return (
+        f"{new.name} scored {ours:.1%} on held-out data, and the deployed {old.name} scored "
+        f"{theirs:.1%}{'' if same_data else ' (on the data there was then)'}."
+    )

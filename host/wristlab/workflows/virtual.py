@@ -1,0 +1,99 @@
+"""Start virtual bracelets that are paired with a workspace."""
+
+import itertools
+from collections.abc import Sequence
+from importlib import resources
+
+import numpy as np
+
+from wristlab.emulator import Motion
+from wristlab.emulator.virtual_bracelet import Act, VirtualBracelet
+from wristlab.errors import DeviceError
+from wristlab.hub.fleet import Fleet
+from wristlab.hub.installing import device_settings, stage_authority
+from wristlab.mlc.stream import AT_REST
+from wristlab.recording import Recording, resample, runs
+from wristlink import chips
+
+SIX_AXES = tuple(f"{sensor}_{axis}" for sensor in ("accel", "gyro") for axis in "xyz")
+
+
+def demo_recordings() -> list[Recording]:
+    """Eight people doing four shoulder exercises; demo_data/NOTICE credits those who made them."""
+    with (
+        (resources.files("wristlab") / "demo_data" / "exercises.npz").open("rb") as file,
+        np.load(file) as data,
+    ):
+        parts = np.split(data["counts"] * data["steps"], np.cumsum(data["lengths"])[:-1])
+        return [
+            Recording(
+                values, SIX_AXES, float(data["rate_hz"]), name=f"{wearer}, {label}", wearer=wearer
+            ).labelled(label)
+            for values, wearer, label in zip(
+                parts, data["wearers"].tolist(), data["labels"].tolist(), strict=True
+            )
+        ]
+
+
+def repertoire(recordings: Sequence[Recording]) -> list[Act]:
+    """An act for every stretch with one label, all at the highest rate among the recordings."""
+    rate_hz = max(recording.rate_hz for recording in recordings)
+    sensors = [
+        s for s in AT_REST if any(f"{s}_{a}" in r.channels for r in recordings for a in "xyz")
+    ]
+    if not sensors:
+        raise DeviceError("The logs hold no acceleration or rotation for a sensor to feel.")
+    acts = []
+    for recording in recordings:
+        names = [
+            (f"{s}_{a}", rest) for s in sensors for a, rest in zip("xyz", AT_REST[s], strict=True)
+        ]
+        length, present = len(recording.values), recording.present
+        columns = [
+            recording.channel(n) if n in recording.channels else np.full(length, rest)
+            for n, rest in names
+        ]
+        values, labels = np.column_stack(columns)[present], recording.row_labels()[present]
+        for start, end in runs(labels):
+            rows = resample(values[start:end], recording.rate_hz, rate_hz)
+            by_sensor = {
+                sensor: rows[:, 3 * n : 3 * n + 3].tolist() for n, sensor in enumerate(sensors)
+            }
+            acts.append(
+                Act(
+                    Motion(rate_hz, loop=False, **by_sensor),
+                    labels[start] or None,
+                    recording.wearer,
+                )
+            )
+    return acts
+
+
+def virtual_bracelet(
+    fleet: Fleet,
+    recordings: Sequence[Recording] = (),
+    *,
+    device: str | None = None,
+    chip: str = chips.ISM6HG256X,
+    speed: float = 1.0,
+) -> VirtualBracelet:
+    """Paired and ready; it runs inside a `with` block. Without recordings it plays the demo data."""
+    if not speed > 0:
+        raise DeviceError(f"The speed is a positive multiple of real time, not {speed}.")
+    online = {entry["id"] for entry in fleet.overview() if entry["online"]}
+    if device in online:
+        raise DeviceError(f"{device} is already online. Give this one another name with --id.")
+    device = device or next(
+        n for n in map("virtual-{}".format, itertools.count(1)) if n not in online
+    )
+    acts = repertoire(recordings or demo_recordings())
+    workspace = fleet.workspace
+    settings = device_settings(
+        device, workspace.devices.pair(device, is_virtual=True), fleet.address
+    )
+    folder = workspace.folder / "virtual" / device / chip.upper()
+    if chip.upper() not in chips.NAMES:
+        raise DeviceError(f"A bracelet has an {' or an '.join(chips.NAMES)}, not {chip!r}.")
+    if fleet.address.tls:
+        stage_authority(folder, fleet.address)
+    return VirtualBracelet(settings, folder, chip, acts, speed)

@@ -1,0 +1,54 @@
+"""What a push carries: one line of JSON, then each program's operations, three bytes apiece.
+
+An operation is (action, register, value); a delay has its milliseconds in the last two, high first.
+"""
+
+from wristlink import chips
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable, Iterator
+
+FORMAT = 1
+READ, WRITE, DELAY, POLL_SET, POLL_RESET = 1, 2, 3, 4, 5
+OPERATION_BYTES = 3
+MAX_HEADER_BYTES = 3072
+MAX_BYTES = 65536
+MAX_TOTAL_DELAY_MS = 5000
+PIECE_BYTES = 600
+
+
+class RefusedError(Exception):
+    """A script or a request that must not be carried out. The message says why."""
+
+
+def split_operations(data: bytes) -> "Iterator[bytes]":
+    for start in range(0, len(data), OPERATION_BYTES):
+        yield data[start : start + OPERATION_BYTES]
+
+
+def with_banks(operations: "Iterable[bytes]") -> "Iterator[tuple[int, int, int, int]]":
+    """Each operation as (bank, action, register, value)."""
+    bank = chips.MAIN
+    for action, register, value in operations:
+        yield bank, action, register, value
+        if action == WRITE and register == chips.FUNC_CFG_ACCESS:
+            bank = value & chips.BANK_BITS
+
+
+def check_script(table: chips.Chip, operations: "Iterable[bytes]") -> None:
+    """Refuse what would leave the bracelet unable to talk to its sensor."""
+    _, switch, bit, _ = table.field("i2c_i3c_disable")
+    number = delay_ms = 0
+    for bank, action, register, value in with_banks(operations):
+        number += 1
+        if not READ <= action <= POLL_RESET:
+            raise RefusedError(f"operation {number} is of the unknown kind {action}")
+        if action == DELAY:
+            delay_ms += register << 8 | value
+        elif action == WRITE and bank == chips.MAIN and register == switch and value >> bit & 1:
+            raise RefusedError(f"operation {number} would switch off the sensor's I2C interface")
+    if delay_ms > MAX_TOTAL_DELAY_MS:
+        raise RefusedError(
+            f"the script waits {delay_ms} ms in all; the limit is {MAX_TOTAL_DELAY_MS}"
+        )

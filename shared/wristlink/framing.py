@@ -1,0 +1,53 @@
+"""MQTT messages over a serial port: one checksummed base64 line each.
+
+Text lines pass through a MicroPython console unharmed, leave Ctrl-C to mpremote, and are easy to
+tell from anything else that the board prints.
+"""
+
+import binascii
+import struct
+
+FORMAT = 1
+MARK = b"~"
+HELLO = "hello"  # the topic of the bridge's heartbeat
+MAX_LINE_BYTES = 3000
+
+
+def encode(topic: str, payload: bytes, retain: bool = False) -> bytes:
+    name = topic.encode()
+    frame = bytes((FORMAT, retain, len(name))) + name + payload
+    return MARK + binascii.b2a_base64(frame + struct.pack("<I", binascii.crc32(frame)))
+
+
+class Decoder:
+    def __init__(self) -> None:
+        self._line = b""
+        self.damaged = 0
+
+    def feed(self, data: bytes) -> list[tuple[str, bytes, bool]]:
+        """Every (topic, payload, retain) that `data` completes."""
+        lines = (self._line + data).split(b"\n")
+        self._line = lines.pop()[-MAX_LINE_BYTES:]
+        messages = []
+        for line in lines:
+            start = line.rfind(MARK)
+            if start < 0:
+                continue
+            try:
+                messages.append(_decode(line[start + 1 :].strip()))
+            except ValueError:
+                self.damaged += 1
+        return messages
+
+
+def _decode(text: bytes) -> tuple[str, bytes, bool]:
+    data = binascii.a2b_base64(text)
+    frame = data[:-4]
+    if (
+        len(frame) < 3
+        or frame[0] != FORMAT
+        or data[-4:] != struct.pack("<I", binascii.crc32(frame))
+    ):
+        raise ValueError("damaged frame")
+    end = 3 + frame[2]
+    return frame[3:end].decode(), frame[end:], bool(frame[1])

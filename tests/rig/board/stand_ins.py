@@ -1,0 +1,126 @@
+"""Runs under the real MicroPython: stand-ins for a board's hardware.
+
+The chip, the clock and the flash are in the rig.
+Kept small, because it shares the firmware's 128 KB heap.
+"""
+
+import socket
+import struct
+import sys
+
+rig = socket.socket(socket.AF_UNIX, socket.SOCK_STREAM)
+rig.connect(b"\1\0" + sys.argv[1].encode() + b"\0")
+request, reply = bytearray(13), bytearray(9)
+handlers = []
+
+
+def call(kind, a=0, b=0, sent=None, into=None):
+    struct.pack_into("<BIII", request, 0, ord(kind), a, b, len(sent or into or b""))
+    rig.write(request)
+    if sent:
+        rig.write(sent)
+    rig.readinto(reply)
+    if reply[8] & 1:
+        for handler in handlers:
+            handler(None)
+    value = struct.unpack_from("<i", reply)[0]
+    if value < 0:
+        raise OSError(-value)
+    if into:
+        rig.readinto(into)
+    return value
+
+
+class Hardware:
+    """machine, network and time at once, and every object that they make."""
+
+    IN = OUT = PULL_UP = PULL_DOWN = IRQ_RISING = STA_IF = PWRON_RESET = ATTN_11DB = 1
+
+    def __init__(self, number=0, *_, **__):
+        self.number = number
+
+    def value(self, level=None):
+        if level is not None:
+            return call("L", self.number, level)
+        return reply[8] >> (2 if self.number in (0, 28) else 1) & 1
+
+    def irq(self, handler, trigger):
+        handlers.append(handler)
+
+    def readfrom_mem_into(self, address, register, buffer):
+        call("R", address, register, into=buffer)
+
+    def writeto_mem(self, address, register, data):
+        call("W", address, register, data)
+
+    def ticks_ms(*_):
+        return struct.unpack_from("<i", reply, 4)[0]
+
+    def ticks_diff(a, b):
+        return (a - b + 0x20000000 & 0x3FFFFFFF) - 0x20000000
+
+    def sleep_ms(duration_ms):
+        call("S", duration_ms)
+
+    def lightsleep(duration_ms):
+        call("Z", duration_ms)
+
+    def idle():
+        call("I")
+
+    def reset():
+        sys.exit(70)
+
+    def gmtime():
+        return (2000,)
+
+    def unique_id():
+        return b"\x24\x0a\xc4\x12\xab\xcd"
+
+    def feed(self):
+        if reply[8] & 16:
+            call("F")
+
+    def isconnected(self):
+        return bool(reply[8] & 8)
+
+    def active(self, is_on):
+        call("A", is_on)
+
+    def connect(self, ssid, password):
+        call("J")
+
+    def status(self, name):
+        return -55
+
+    def read_u16(self, *_):
+        return 26000
+
+    def reset_cause(*_, **__):
+        return 1
+
+    atten = datetime = wake_on_ext0 = reset_cause
+
+    # The flash, as a block device.
+    def readblocks(self, block, buffer, offset=0):
+        call("r", block, offset, into=buffer)
+
+    def writeblocks(self, block, buffer, offset=None):
+        if offset is None:
+            call("e", block)
+        call("w", block, offset or 0, buffer)
+
+    def ioctl(self, operation, block):
+        return (
+            call("e", block)
+            if operation == 6
+            else call("g", operation)
+            if operation in (4, 5)
+            else 0
+        )
+
+
+for name in ("Pin", "I2C", "WDT", "WLAN", "ADC", "RTC"):
+    setattr(Hardware, name, Hardware)
+for name in ("machine", "network", "time", "esp32"):
+    sys.modules[name] = Hardware

@@ -1,0 +1,154 @@
+"""Accuracy of the compiled sensor tree beside a plain tree, and the trainer's time and memory.
+
+python tools/benchmark_trainer.py [watch_exercises hapt motionsense example8 speed]
+"""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.tree import DecisionTreeClassifier
+
+import datasets
+from wristlab import mlc
+from wristlab.formats.logs import ReadOptions
+from wristlab.formats.sources import read_recordings
+from wristlab.learn.options import TrainingOptions
+from wristlab.learn.sensor_tree import sampling
+from wristlab.learn.sensor_tree.trainer import train_sensor_tree
+from wristlab.mlc import batch
+from wristlab.recording import Recording
+from wristlab.store import Workspace
+
+# Protocol, window and hop in rows, and the target in percent.
+SETS = {
+    "watch_exercises": ("leave one out", 200, 100, 81),
+    "hapt": ("split", 128, 64, 90),
+    "motionsense": ("five groups", 128, 128, 92),
+}
+
+
+def compiled(training: list[Recording], window_s: float) -> mlc.Program:
+    """Decoded from the script, so that what is scored is what a chip would be sent."""
+    return mlc.decode(
+        train_sensor_tree(training, TrainingOptions(window_s=window_s), estimate=False).script
+    )
+
+
+def hits(program: mlc.Program, recording: Recording, windows: list[tuple[int, str]]) -> list[bool]:
+    (piece,) = sampling.pieces(recording, 0, recording.channels, program, {})
+    starts = np.array([start * program.rate_hz / recording.rate_hz for start, _ in windows])
+    starts = np.minimum(np.rint(starts).astype(np.int64), piece.length - program.window)
+    channels = sampling.quantised(program, recording.channels, piece.samples()[0])
+    results = batch.decide(program.trees[0], batch.feature_matrix(program, channels, starts))
+    return [
+        program.trees[0].label(result) == label
+        for result, (_, label) in zip(results.tolist(), windows, strict=True)
+    ]
+
+
+def plain_features(windows: NDArray[np.float64]) -> NDArray[np.float64]:
+    norms = np.linalg.norm(windows.reshape(*windows.shape[:2], -1, 3), axis=3)
+    x = np.concatenate([windows, norms], axis=2)
+    return np.hstack([x.mean(1), x.var(1), (x**2).sum(1), np.ptp(x, 1), x.min(1), x.max(1)])
+
+
+def public_set(name: str) -> None:
+    protocol, length, hop, target = SETS[name]
+    ours: list[bool] = []
+    plain: list[bool] = []
+    for training, test in datasets.folds(
+        datasets.recordings(name, classes=6 if name == "hapt" else 99), protocol
+    ):
+        program = compiled(training, length / training[0].rate_hz)
+        for recording in test:
+            ours += hits(program, recording, datasets.windows(recording, length, hop))
+        (x, y), (test_x, test_y) = (
+            datasets.stacked(part, length, hop) for part in (training, test)
+        )
+        tree = DecisionTreeClassifier(max_leaf_nodes=64, random_state=0).fit(plain_features(x), y)
+        plain += (tree.predict(plain_features(test_x)) == test_y).tolist()
+        print(
+            f"  {len(program.trees[0].nodes)} nodes, {len(program.features)} features, {program.rate_hz} Hz",
+            file=sys.stderr,
+        )
+    print(
+        f"{name}, {protocol}, {len(ours)} windows: {np.mean(ours):.1%} (plain tree {np.mean(plain):.1%}, target {target})",
+        flush=True,
+    )
+
+
+def example8() -> None:
+    folder = (
+        datasets.REFERENCE
+        / "data/st/STMems_Machine_Learning_Core/configuration_examples/example_8_stedgeai"
+    )
+    named = {
+        folder / entry["filename"]
+        for entry in json.loads((folder / "mlc_conf.json").read_text())["datalogs"]
+    }
+    logs = {
+        path: read_recordings(path, ReadOptions(30), print)[0].labelled(path.parent.name[2:])
+        for path in sorted(folder.glob("data/*/*.csv"))
+    }
+    programs = {
+        "ours": compiled([logs[path] for path in sorted(named)], 2),
+        "ST's": mlc.read_program(folder / "output/har_tutorial.ucf"),
+    }
+    for owner, program in programs.items():
+        # ST's figure leaves out each log's first two windows.
+        scored = [
+            hit
+            for path in logs.keys() - named
+            for hit in hits(program, logs[path], datasets.windows(logs[path], 60, 60)[2:])
+        ]
+        print(
+            f"ST's example 8, {owner}: {sum(scored)} of {len(scored)} windows, {np.mean(scored):.2%}",
+            flush=True,
+        )
+
+
+def speed() -> None:
+    """The whole command with its defaults, in a process of its own."""
+    source = datasets.recordings("motionsense")
+    shuffled = [source[index] for index in np.random.default_rng(0).permutation(len(source))]
+    # A repeat is scaled a little, since the same samples are stored only once.
+    plenty = shuffled + [
+        replace(recording, values=recording.values * 1.01) for recording in shuffled
+    ]
+    ends_h = np.cumsum([recording.duration_s for recording in plenty]) / 3600
+    measure = "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True); print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    for hours in (1, 10):
+        with tempfile.TemporaryDirectory() as folder, Workspace(folder) as workspace:
+            for recording in plenty[: np.searchsorted(ends_h, hours) + 1]:
+                workspace.add(recording)
+            command = [
+                sys.executable,
+                "-m",
+                "wristlab",
+                "train",
+                "--workspace",
+                folder,
+                "-o",
+                str(Path(folder) / "model"),
+            ]
+            started = time.perf_counter()
+            peak_kb = int(subprocess.check_output([sys.executable, "-c", measure, *command]))
+            print(
+                f"{hours} h of six axes at 50 Hz: {time.perf_counter() - started:.0f} s, peak {peak_kb / 1e6:.2f} GB",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or [*SETS, "example8", "speed"]:
+        if part in SETS:
+            public_set(part)
+        else:
+            {"example8": example8, "speed": speed}[part]()
