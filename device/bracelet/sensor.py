@@ -45,6 +45,8 @@ class Sensor:
             registers.apply("mlc_en=0 fsm_en=0 controller_on=0 odr_xl=0")
             registers.set("sw_reset", 1)
         self._port.sleep_ms(50)
+        if registers.get("sw_reset") and registers.get("sw_reset"):
+            raise OSError("the sensor does not come out of reset")
         registers.apply("device_conf=1")
 
     def start(self, script: "Callable[[], Iterable[bytes]] | None", plan: "dict[str, Any]") -> None:

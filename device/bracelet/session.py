@@ -70,23 +70,27 @@ class Session:
 
     def _serve(self, sensor: Sensor, now_ms: int) -> None:
         is_health_due = now_ms >= self._health_ms
+        if is_health_due:
+            self._health_ms = now_ms + _HEALTH_MS
+            self._check_health(sensor)
+            sensor.elapsed_ms()
         if sensor.plan.get("engines"):
             self._events.poll(sensor, is_health_due)
-        if not self.streamer.drain(sensor, now_ms) or is_health_due:
-            self._health_ms = now_ms + _HEALTH_MS if is_health_due else self._health_ms
-            fault = sensor.find_fault()
-            if fault:
-                self.report_fault(fault)
-            if fault == "power dip":
-                self.restart()
-                return
-            sensor.elapsed_ms()
+        if not self.streamer.drain(sensor, now_ms):
+            self._check_health(sensor)
         # The pin is a level: while it stays active, no new edge will come.
         if self._port.is_interrupt_active():
             self._port.raise_interrupt()
         limit_ms = self.capture and self.capture["limit_ms"]
         if limit_ms and self._capture_ms() >= limit_ms + _CAPTURE_MARGIN_MS:
             self.stop_capture()
+
+    def _check_health(self, sensor: Sensor) -> None:
+        fault = sensor.find_fault()
+        if fault:
+            self.report_fault(fault)
+        if fault == "power dip":
+            self.restart()
 
     def _after_bus_error(self, error: OSError) -> None:
         self.streamer.mark_break()
@@ -96,9 +100,7 @@ class Session:
             if self.sensor and not self.problem:
                 self._port.sleep_ms(20)  # a sensor that lost power needs this long
                 self.sensor.registers.forget_bank()
-                if self.sensor.find_fault():
-                    self.report_fault("power dip")
-                    self.problem = "restarting"
+                self._check_health(self.sensor)
                 self._port.raise_interrupt()
                 return
         except OSError:

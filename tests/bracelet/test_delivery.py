@@ -3,13 +3,14 @@
 import signal
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from reference import needs_program
 from rig.lab import LEVEL, TILTED, Lab, chip_samples
-from rig.micropython_board import TICKS_MASK, WATCHDOG_MS
+from rig.micropython_board import TICKS_MASK, WATCHDOG_MS, MicroPythonBoard
 from rig.network import Relay, eventually
 from wristlab.hub.broker import free_port
 from wristlab.hub.capturing import start_capture
@@ -211,10 +212,6 @@ def test_more_than_65535_messages(lab):
 
 
 def test_an_unreachable_broker_does_not_stop_the_sampling(lab):
-    from dataclasses import replace
-
-    from rig.micropython_board import MicroPythonBoard
-
     board = lab.enter_context(
         MicroPythonBoard(lab.settings(address=replace(lab.address, port=free_port())), speed=50)
     )

@@ -12,7 +12,7 @@ from wristlab.emulator import Motion
 from wristlab.emulator.virtual_bracelet import VirtualBracelet
 from wristlab.hub.deploying import push
 from wristlab.hub.fleet import Fleet
-from wristlab.hub.installing import device_settings
+from wristlab.hub.installing import device_settings, stage_authority
 from wristlab.hub.packaging import package_script
 from wristlab.hub.recorder import Recorder
 from wristlab.store import Workspace
@@ -57,9 +57,11 @@ class Lab(ExitStack):
         self.until(board, lambda status: status["epoch"] or status["problem"] != "starting")
         return board
 
-    def virtual(self, chip=chips.ISM6HG256X, speed=20, device="wrist"):
+    def virtual(self, chip=chips.ISM6HG256X, speed=20, device="wrist", address=None):
         """The firmware under this Python."""
-        bracelet = VirtualBracelet(self.settings(device), self.folder / device, chip, speed=speed)
+        if address and address.tls:
+            stage_authority(self.folder / device, address)
+        bracelet = VirtualBracelet(self.settings(device, address), self.folder / device, chip, speed=speed)
         bracelet.emulator.play(NOISE)
         self.enter_context(bracelet)
         self.fleet.status(device)

@@ -48,6 +48,7 @@ class MicroPythonBoard:
         self.batched = []
         self.console = subprocess.PIPE
         self.script = Path(__file__).parent / "board" / "run_main.py"
+        self.interpreter_options, self.arguments = [], []
         self._timers = []
         self._joined_at_ns = self._process = None
         self._edge = False
@@ -83,13 +84,13 @@ class MicroPythonBoard:
         Path(path).unlink(missing_ok=True)
         self._joined_at_ns, self._fed_ns = None, self.emulator.clock.now_ns
         folders = [".frozen", self.script.parent, ROOT / "device", ROOT / "shared"]
-        command = [find_program("micropython"), "-X", f"heapsize={self.heap}", self.script]
+        command = [find_program("micropython"), *self.interpreter_options, "-X", f"heapsize={self.heap}", self.script]
         with (
             socket.create_server(path, family=socket.AF_UNIX) as server,
             open(f"{path}.log", "wb") as log,
         ):
             self._process = subprocess.Popen(
-                [*command, path, self.file_system, self._files],
+                [*command, path, self.file_system, self._files, *self.arguments],
                 env={**os.environ, "MICROPYPATH": ":".join(map(str, folders))},
                 stdin=self.console,
                 stdout=log if self.console == subprocess.PIPE else self.console,
@@ -108,6 +109,10 @@ class MicroPythonBoard:
     @property
     def is_running(self):
         return self._process.poll() is None
+
+    @property
+    def process_id(self):
+        return self._process.pid
 
     @property
     def output(self):

@@ -23,6 +23,7 @@ COMMAND_TIMEOUT_S = 20.0
 _REPEAT_AFTER_S = 1.5
 _RETAINED_WAIT_S = 0.4
 _ONLINE_WAIT_S = 4.0
+_REJECTIONS_THAT_MEAN_A_WRONG_KEY = 3
 _MAX_DEVICES = 2000
 _STATUS_TYPES: dict[str, Any] = {
     "boot": int, "counter": int, "uptime_ms": int, "rejected": int, "waiting_bytes": int,
@@ -149,7 +150,7 @@ class Fleet:
                 if status["boot"] != first["boot"]:
                     raise OfflineError(f"{device} restarted before it answered. Try again.")
                 if (
-                    status["rejected"] - first["rejected"] >= 3
+                    status["rejected"] - first["rejected"] >= _REJECTIONS_THAT_MEAN_A_WRONG_KEY
                     and status["counter"] == first["counter"]
                 ):
                     raise DeviceError(

@@ -103,7 +103,10 @@ def checked_model(script: Script) -> dict[str, int]:
     except configuration.RefusedError as error:
         raise DeviceError(f"{script.source} is refused: {error}.") from None
     state, model = replay(script), model_fields(table, script)
-    if state.mlc_enabled or RECORDS_POINTER in state.memory.program:
+    if state.fsm_programs and RECORDS_POINTER not in state.memory.program:
+        # ST's peak-tracking script enables an MLC that it never programs.
+        model = {name: value for name, value in model.items() if not name.startswith("mlc")}
+    elif state.mlc_enabled or RECORDS_POINTER in state.memory.program:
         program = explain(script).program
         if program and any(feature.to_fifo for feature in program.features):
             model["exports_features"] = 1

@@ -131,6 +131,8 @@ class Planner:
                 "FSM_INT1": 0xFF * model["fsm_en"],
                 "FSM_INT1_B": 0xFF * model["fsm_en"],
             }
+        if model["fsm_en"] and not has_mlc:
+            setup["mlc_en"] = 0
         plan: dict[str, Any] = {}
         if external := self._wanted.external:
             setup |= self._hub_fields(external)

@@ -1,0 +1,355 @@
+"""Pushes and faults, on the unchanged firmware under the real MicroPython."""
+
+import errno
+import json
+import subprocess
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from conformance.test_st_emulation import motion_of
+from conformance.test_st_features import assert_as_listed, example_rows
+from programs import tilt_program
+from reference import ST_FSM, find_program, needs_program, needs_reference, st_example
+from rig.lab import LEVEL, TILTED, chip_samples
+from rig.network import eventually
+
+from wristlab import mlc
+from wristlab.emulator import ExternalSensor, Motion
+from wristlab.errors import DeviceError
+from wristlab.hub import deploying, packaging
+from wristlab.hub.capturing import start_capture
+from wristlab.hub.installing import firmware_files
+from wristlab.hub.plans import ExternalSettings, Sampling
+from wristlab.hub.wire import seal, seal_ack
+from wristlab.mlc.script import Action, Operation
+from wristlab.recording import true_runs
+from wristlink.signing import Signer
+
+pytestmark = needs_program("micropython")
+
+
+def script(*labels, **changes):
+    return mlc.compile_program(tilt_program(labels=labels, **changes))
+
+
+def running(lab, board):
+    return (lab.fleet.status(board.id)["config"] or {}).get("name")
+
+
+def recognises(lab, board, label):
+    board.emulator.play(TILTED)
+    return eventually(lambda: [e.label for e in lab.events(board)][-1:] == [label])
+
+
+def test_a_configuration_survives_a_reboot_and_can_be_rolled_back(lab):
+    board = lab.board()
+    with pytest.raises(DeviceError, match="no earlier configuration"):
+        deploying.rollback(lab.fleet, board.id)
+    assert [lab.push(board, script("-", name), name).version for name in ("one", "två")] == [1, 2]
+    first_boot = lab.fleet.status(board.id)["boot"]
+    board.power_off()
+    board.power_on()
+    assert lab.until(board, lambda status: status["boot"] != first_boot)["config"]["name"] == "två"
+    assert recognises(lab, board, "två")
+    assert deploying.rollback(lab.fleet, board.id) == {"version": 1, "name": "one"}
+    assert recognises(lab, board, "one")
+
+
+def test_an_offline_bracelet_gets_only_the_latest_when_it_returns(lab, monkeypatch):
+    monkeypatch.setattr("wristlab.hub.fleet._ONLINE_WAIT_S", 0.1)
+    board = lab.board()
+    board.power_off()
+    eventually(lambda: not lab.fleet.is_online(board.id))
+    assert [lab.push(board, script("-", name), name).state for name in ("one", "two")] == ["waiting"] * 2
+    board.power_on()
+    lab.until(board, lambda status: True)
+    deploying.deliver_waiting(lab.fleet)
+    assert [(d.name, d.state) for d in lab.workspace.devices.deployments()] == [("two", "running"), ("one", "replaced")]
+    assert recognises(lab, board, "two")
+
+
+@pytest.mark.parametrize("file_system", ["lfs", "fat"])
+def test_a_power_cut_at_every_write_leaves_the_old_or_the_new_running(lab, file_system, monkeypatch):
+    board = lab.board(file_system=file_system, speed=200)
+    board.emulator.play(TILTED)
+    for name in ("older", "old"):
+        lab.push(board, script("-", name), name)
+    recognises(lab, board, "old")
+    board.power_off()
+    flash, outcomes = bytes(board.flash), []
+
+    def boot():
+        eventually(lambda: not lab.fleet.is_online(board.id))
+        board.power_on()
+        return lab.until(board, lambda status: status["results"])
+
+    monkeypatch.setattr("wristlab.hub.fleet._REPEAT_AFTER_S", 0.05)
+    monkeypatch.setattr("wristlab.hub.fleet._ONLINE_WAIT_S", 0.01)
+    monkeypatch.setattr("wristlab.hub.fleet._REJECTIONS_THAT_MEAN_A_WRONG_KEY", 99)
+    while "not cut" not in outcomes:
+        board.flash[:] = flash
+        boot()
+        board.cut_power_at = board.flash_operations + len(outcomes) + 1
+        if lab.push(board, script("-", "new"), "new").state == "running":
+            outcomes.append("not cut")
+            continue
+        board.power_off()
+        status = boot()
+        assert status["results"] == {"mlc1": status["config"]["name"]}
+        outcomes.append(status["config"]["name"])
+        board.power_off()
+    assert len(outcomes) > 10
+    assert outcomes[:-1] == sorted(outcomes[:-1], reverse=True) and {"old", "new"} == set(outcomes[:-1])
+
+
+def test_unsigned_altered_and_replayed_messages_change_nothing(lab):
+    board, seen = lab.board(), []
+    with lab.fleet.listening(board.id, "command", lambda _, payload: seen.append(payload)):
+        capture = start_capture(lab.fleet, board.id, seconds=0.5)
+        lab.finish(capture, board)
+    before, topic = lab.until(board, lambda status: not status["capture"]), "wristlab/wrist/command"
+    body = json.loads(seen[0])["body"]
+    fresh = json.dumps(body | {"counter": 999, "request": "new"}).encode()
+    signer = Signer(lab.workspace.devices.key(board.id))
+    messages = [
+        (topic, seen[0]),
+        (topic, fresh),
+        (topic, seen[0].replace(b'"counter":', b'"counter":9')),
+        (topic, seal(Signer(bytes(32)), topic, fresh)),
+        (topic, seal(signer, topic, json.dumps(json.loads(fresh) | {"boot": 2}).encode())),
+        ("wristlab/wrist/config", seal(signer, topic, fresh)),
+        ("wristlab/wrist/ack", seal_ack(Signer(bytes(32)), "wristlab/wrist/ack", before["boot"], [(0, 999)])),
+        (topic, b""),
+    ]
+    lab.fleet.connection.publish(topic, b"x" * 15_000)
+    for message in messages:
+        lab.fleet.connection.publish(*message)
+    after = lab.until(board, lambda status: status["rejected"] == before["rejected"] + len(messages))
+    assert [after[key] for key in ("epoch", "counter", "capture")] == [before[key] for key in ("epoch", "counter", "capture")]
+
+
+def test_the_wrong_key_is_named_as_the_reason(lab, monkeypatch):
+    monkeypatch.setattr("wristlab.hub.fleet._REPEAT_AFTER_S", 0.1)
+    board = lab.board(settings=lab.settings(key="00" * 32))
+    with pytest.raises(DeviceError, match="rejects this workspace's signature"):
+        start_capture(lab.fleet, board.id)
+
+
+def test_the_board_itself_refuses_another_chips_script_and_one_that_switches_off_i2c(lab):
+    board = lab.board()
+    lab.push(board, name="good")
+    package = packaging.package_script(script("a", "b"), "bad")
+    switch_off = bytes((Action.WRITE, 0x03, 0x01))
+    for bad, reason in [
+        (replace(package, header=package.header | {"chip": "IIS2ICLX"}), "for the IIS2ICLX"),
+        (replace(package, operations=package.operations[:-3] + switch_off), "switch off the sensor's I2C"),
+    ]:
+        with pytest.raises(DeviceError, match=reason):
+            deploying.push(lab.fleet, board.id, bad)
+    assert running(lab, board) == "good"
+    with pytest.raises(DeviceError, match="switch off the sensor's I2C"):
+        packaging.package_script(replace(script("a", "b"), operations=(Operation(Action.WRITE, 3, 1),)), "bad")
+
+
+def test_memory_that_does_not_read_back_is_rolled_back_with_the_reason(lab):
+    board = lab.board()
+    lab.push(board, script("-", "old"), "old")
+    registers = board.emulator.chip.registers
+    store = registers.write_page
+    registers.write_page = lambda value: store(value if value != 77 else 76)  # a stuck bit
+    with pytest.raises(DeviceError, match="1F2 did not read back as written; rolled back"):
+        lab.push(board, script("-", "new", window=77), "new")
+    assert (running(lab, board), lab.workspace.devices.deployments()[0].state) == ("old", "failed")
+    assert recognises(lab, board, "old")
+
+
+def test_a_bus_error_in_mid_script_is_retried_and_reported(lab):
+    board = lab.board()
+    chip, write = board.emulator.chip, board.emulator.chip.registers.write_page
+
+    def fail_once(value):
+        chip.registers.write_page = write
+        board.emulator.i2c.fail(after=5, code=errno.ETIMEDOUT)
+        write(value)
+
+    chip.registers.write_page = fail_once
+    assert lab.push(board).state == "running"
+    assert recognises(lab, board, "tilted")
+    assert [event.label for event in lab.events(board, "fault")] == ["bus error"]
+
+
+def faulty_capture(lab, board, fault):
+    lab.push(board)
+    capture = start_capture(lab.fleet, board.id, seconds=8, sampling=Sampling(240))
+    run = len(board.batched) - 1
+    board.after(2, fault)
+    recording = lab.finish(capture, board)
+    assert len(recording.values) == 8 * 240
+    assert recognises(lab, board, "tilted")
+    return recording, run, lab.until(board, lambda status: not status["capture"])["faults"]
+
+
+def test_a_bank_left_switched_loses_nothing(lab):
+    board = lab.board()
+    recording, run, faults = faulty_capture(lab, board, lambda: board.emulator.chip.write(0x01, b"\x80"))
+    np.testing.assert_array_equal(recording.values, chip_samples(board, recording, run))
+    assert faults["bank switched"] == 1
+
+
+def test_a_missed_interrupt_edge_loses_nothing(lab):
+    board = lab.board(prepare=lambda board: board.emulator.play(LEVEL))
+    recording, run, faults = faulty_capture(lab, board, lambda: setattr(board, "drop_edges", 30))
+    np.testing.assert_array_equal(recording.values, chip_samples(board, recording, run))
+    assert faults["missed interrupt"] >= 1
+
+
+def test_a_power_dip_is_a_gap_and_the_model_is_loaded_again(lab):
+    board = lab.board()
+    recording, run, faults = faulty_capture(lab, board, board.emulator.chip.power_dip)
+    ((start, end),) = true_runs(~recording.present)
+    assert faults["power dip"] == 1 and 400 < start < end < start + 120
+    np.testing.assert_array_equal(recording.values[:start], chip_samples(board, recording, run)[:start])
+    np.testing.assert_array_equal(recording.values[end:], chip_samples(board, recording, run + 1)[: 1920 - end])
+
+
+def test_a_failed_fifo_read_is_a_gap_in_the_right_place(lab):
+    board = lab.board()
+    pop = board.emulator.chip.fifo.pop
+
+    def fail_the_next_burst():
+        read = board.emulator.i2c.readfrom_mem
+
+        def failing(address, register, length):
+            if register == 0x78 and length > 30:
+                board.emulator.i2c.readfrom_mem = read
+                for _ in range(5):
+                    pop()
+                raise OSError(errno.EIO, "cut short")
+            return read(address, register, length)
+
+        board.emulator.i2c.readfrom_mem = failing
+
+    recording, run, faults = faulty_capture(lab, board, fail_the_next_burst)
+    present = recording.present
+    assert faults["bus error"] == 1 and 2 <= (~present).sum() <= 3
+    np.testing.assert_array_equal(recording.values[present], chip_samples(board, recording, run)[present])
+
+
+def test_a_sensor_that_is_plugged_in_late_is_found(lab):
+    board = lab.board(prepare=lambda board: setattr(board.emulator.i2c, "connected", False))
+    assert "no sensor answers" in lab.fleet.status(board.id)["problem"]
+    board.emulator.i2c.connected = True
+    assert lab.until(board, lambda status: not status["problem"])["chip"] == "ISM6HG256X"
+
+
+@needs_reference
+def test_the_508_node_script_arrives_in_pieces_within_the_heap(lab):
+    board = lab.board("IIS2ICLX")
+    board.emulator.play(Motion(1, accel=[(0.1736, 0)]))
+    assert lab.push(board, mlc.read_script(st_example("tilt_angle_dual_plane", "iis2iclx"))).state == "running"
+    assert lab.until(board, lambda status: status["results"].get("mlc1") in ("63", "64"))["faults"] == {}
+
+
+@needs_reference
+def test_the_door_example_through_the_firmwares_loader(lab):
+    board = lab.board(speed=100)
+    lab.push(board, mlc.read_script(st_example("door_opening_closing_still")))
+    chip = board.emulator.chip
+    rows = [(row, log) for row, _, log in example_rows() if "door" in row["program"]]
+    assert len(rows) == 11
+    for row, log in rows:
+        windows = []
+
+        def begin(log=log, windows=windows):
+            chip.play(motion_of(log, 60))
+            chip.engines.windows, chip.on_start = windows, None
+
+        chip.on_start, chip.on_batch = begin, None
+        lab.finish(start_capture(lab.fleet, board.id, seconds=int(row["windows"]) / 4), board)
+        windows = windows[: int(row["windows"])]
+        assert_as_listed(row, [w.results[0] for w in windows], [w.outputs[0] for w in windows])
+    assert {event.label for event in lab.events(board)} >= {"open", "still"}
+
+
+@needs_reference
+def test_a_state_machines_run_of_outputs_is_one_event(lab):
+    board = lab.board(prepare=lambda board: board.emulator.play(LEVEL))
+    lab.push(board, mlc.read_script(st_example("asset_tracking")))
+    board.after(1, lambda: board.emulator.play(Motion(30, accel=[(0, 0, 0.1)] * 8 + [(0, 0, 3), (0, 0, 1)])))
+    eventually(lambda: any(event.details["number"] == 1 for event in lab.events(board, "fsm")))
+    assert [event.details["number"] for event in lab.events(board, "fsm")] == [2, 1]
+    with pytest.raises(DeviceError, match="power mode"):
+        start_capture(lab.fleet, board.id, sampling=Sampling(480, ("accel", "high_g")))
+    assert lab.push(board, mlc.read_script(st_example("peak_tracking", repository=ST_FSM))).state == "running"
+
+
+def test_results_and_features_in_the_fifo_become_events(lab):
+    board, live = lab.board(prepare=lambda board: board.emulator.play(LEVEL)), []
+    features = (mlc.Feature("mean", "accel_x", to_fifo=True),)
+    with lab.fleet.listening(board.id, "events", lambda _, payload: live.append(json.loads(payload))):
+        lab.push(board, script("level", "tilted", features=features, results_to_fifo=True))
+        eventually(lambda: lab.events(board))
+        recognises(lab, board, "tilted")
+        eventually(lambda: any(e["source"] == "feature" and e["value"] == pytest.approx(1, abs=0.01) for e in live))
+    assert [event.label for event in lab.events(board)] == ["level", "tilted"]
+    assert lab.events(board)[0].details["sensor_ms"] == pytest.approx(5 / 30 * 1000, abs=2)
+
+
+@pytest.mark.parametrize(
+    ("chip", "sampling", "channels", "rate_hz"),
+    [
+        ("ISM6HG256X", Sampling(200, accel_range_g=2, gyro_range_dps=250), 6, 200),
+        ("ISM6HG256X", Sampling(480, ("accel", "gyro", "high_g"), high_g_range_g=32), 9, 480),
+        ("ISM6HG256X", Sampling(30, ("gyro",)), 3, 30),
+        ("IIS2ICLX", Sampling(12.5, accel_range_g=1), 2, 13.0208),
+    ],
+)
+def test_capture_settings(lab, chip, sampling, channels, rate_hz):
+    board = lab.board(chip)
+    capture = start_capture(lab.fleet, board.id, seconds=3, sampling=sampling)
+    run = len(board.batched) - 1
+    recording = lab.finish(capture, board)
+    assert (recording.values.shape, recording.rate_hz) == ((round(3 * rate_hz), channels), rate_hz)
+    np.testing.assert_array_equal(recording.values, chip_samples(board, recording, run))
+
+
+def test_the_gyroscopes_unsettled_samples_are_left_out(lab):
+    board = lab.board(prepare=lambda board: setattr(board.emulator.chip, "gyro_settles", True))
+    recording = lab.finish(start_capture(lab.fleet, board.id, seconds=1), board)
+    assert (len(recording.values), recording.details["first_row"]) == (120, 11)
+    assert np.abs(recording.values).max() < 201
+
+
+@pytest.mark.parametrize("chip", ["ISM6HG256X", "IIS2ICLX"])
+def test_an_external_sensor_is_started_and_recorded(lab, chip):
+    board, sensor = lab.board(chip), ExternalSensor()
+    board.emulator.play(Motion(1, external=[(0.3, -0.15, 0.45)]))
+    sampling = Sampling(external=ExternalSettings(0x1E, 0x68, setup=((0x60, 0x8C), (0x62, 0x10))))
+    with pytest.raises(DeviceError, match="No sensor answers on wrist's hub"):
+        start_capture(lab.fleet, board.id, seconds=1, sampling=sampling)
+    board.emulator.attach(sensor)
+    recording = lab.finish(start_capture(lab.fleet, board.id, seconds=1, sampling=sampling), board)
+    assert sensor.registers[0x60:0x63] == b"\x8c\0\x10"
+    assert recording.present.all() and recording.values[-1, -3:] == pytest.approx([0.3, -0.15, 0.45])
+
+
+def test_the_button_records_and_steps_through_labels(lab):
+    board = lab.board()
+    lab.fleet.command(board.id, "button", labels=["sit", "walk"], wearer="ana")
+    for down_s, up_s in [(1, 1.2), (3, 4), (6, 6.2)]:
+        board.after(down_s, lambda: setattr(board, "button_down", True))
+        board.after(up_s, lambda: setattr(board, "button_down", False))
+    started_s = board.time_s
+    (info,) = eventually(lambda: [info for info in lab.workspace.recordings() if info.state == "complete"])
+    assert (info.wearer, [item.label for item in info.labels]) == ("ana", ["sit", "walk"])
+    assert [item.end_s for item in info.labels] == pytest.approx([2.75, 4.95], abs=0.15)
+    lit_while_capturing = [not level for time_s, level in board.led_changes if time_s < started_s + 3][-1]
+    assert lit_while_capturing and lab.fleet.status(board.id)["rssi_dbm"] == -55
+
+
+@needs_program("mpy-cross")
+def test_every_device_file_compiles_with_mpy_cross(tmp_path):
+    assert len(firmware_files()) > 30
+    for path in firmware_files().values():
+        subprocess.run([find_program("mpy-cross"), "-o", tmp_path / "out.mpy", path], check=True)

@@ -1,0 +1,127 @@
+"""doctor, verify, and settings that a loaded model forbids."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from programs import tilt_program
+from rig.network import eventually
+
+from wristlab import mlc
+from wristlab.emulator import Motion
+from wristlab.errors import DeviceError
+from wristlab.hub.capturing import start_capture
+from wristlab.hub.doctor import examine
+from wristlab.hub.plans import Sampling
+from wristlab.mlc import Feature, Leaf, Node, SensorSettings, Tree
+from wristlab.mlc.memory import NODES_POINTER
+from wristlab.workflows.verifying import verify
+
+THREE_WAYS = tilt_program(
+    window=10,
+    features=(Feature("mean", "accel_x"), Feature("peak_to_peak", "accel_y")),
+    trees=(Tree((Node(0, 0, Leaf(1), 1), Node(1, 1.6, Leaf(4), Leaf(8)))),),
+    sensors=SensorSettings(120, 4),
+)
+
+
+def problems(lab, bracelet):
+    return {finding.subject: finding.text for finding in examine(lab.fleet, bracelet.id) if not finding.ok}
+
+
+@pytest.mark.parametrize("chip", ["ISM6HG256X", "IIS2ICLX"])
+def test_doctor_passes_a_healthy_bracelet_and_measures_its_true_rate(lab, chip):
+    bracelet = lab.virtual(chip)
+    bracelet.emulator.play(Motion(1, accel=[(0, 0, 1)]))
+    bracelet.emulator.chip.drift = -0.018
+    lab.push(bracelet)
+    findings = list(examine(lab.fleet, bracelet.id))
+    assert all(finding.ok for finding in findings), findings
+    texts = {finding.subject: finding.text for finding in findings}
+    assert float(texts["samples"].split(", ")[1].split("%")[0]) == pytest.approx(-1.8, abs=1)
+    assert "says level" in texts["MLC"]
+
+
+def test_doctor_explains_a_dead_sensor_a_lost_one_and_an_absent_bracelet(lab, monkeypatch):
+    bracelet = lab.virtual()
+    bracelet.emulator.play(Motion(1, accel=[(0, 0, 1)]))
+    bracelet.emulator.chip.self_test_gain = 0
+    assert "sensor is damaged" in problems(lab, bracelet)["self-test"]
+    bracelet.emulator.i2c.connected = False
+    lab.until(bracelet, lambda status: status["problem"])
+    assert "SDA and SCL" in problems(lab, bracelet)["sensor"]
+    monkeypatch.setattr("wristlab.hub.fleet._ONLINE_WAIT_S", 0.1)
+    bracelet.board.in_range = False
+    eventually(lambda: not lab.fleet.is_online(bracelet.id))
+    assert "wristlab bridge" in problems(lab, bracelet)["link"]
+
+
+def test_doctor_explains_a_metaclassifier_that_lets_nothing_through(lab):
+    bracelet = lab.virtual()
+    bracelet.emulator.play(Motion(30, loop=True, accel=[(0, 0, 1)] * 5 + [(1, 0, 0)] * 5))
+    program = tilt_program()
+    lab.push(bracelet, mlc.compile_program(replace(program, trees=(replace(program.trees[0], end_counters=(5, 5)),))))
+    assert "metaclassifier lets no result through" in problems(lab, bracelet)["MLC"]
+
+
+def verified(lab, tamper, program=THREE_WAYS, motion=None):
+    bracelet = lab.virtual(speed=50)
+    lab.push(bracelet, mlc.compile_program(program))
+    chip = bracelet.emulator.chip
+    chip.on_start = lambda: tamper(chip)
+    if motion:
+        chip.play(motion)
+    return verify(lab.fleet, bracelet.id, 20)
+
+
+def test_verify_finds_a_shifted_phase(lab):
+    def start_late(chip):
+        step = chip.engines.step_mlc
+        history = []
+
+        def later(sample, counts):  # three windows' samples late, and on another sample of each four
+            if len(history) > 12:
+                step({"accel": history[-2]}, counts)
+
+        chip.engines.step_mlc = later
+        chip.on_batch = lambda _, counts: history.append([count * 0.000122 for count in counts])
+
+    found = verified(lab, start_late)
+    assert (found.disagreements, found.results_seen) == ([], 3)
+    assert (found.window_phase, found.decimation_phase) == (2, 3)
+
+
+def test_verify_names_a_wrong_node(lab):
+    def move_a_threshold(chip):
+        memory = chip.registers.memory
+        memory.store(memory.word(NODES_POINTER) + 4, b"\x00\x3d")  # 1.25 in place of 1.6
+
+    found = verified(lab, move_a_threshold)
+    assert len(found.mismatches) > 5
+    assert found.suspect.startswith("tree 1, node 1: F2_PEAK_TO_PEAK_ACC_Y")
+
+
+def test_verify_counts_near_threshold_differences_apart(lab):
+    hovering = Motion(30, loop=True, accel=[(x, 0, 1) for x in np.random.default_rng(0).normal(0.02, 0.0002, 601)])
+    program = tilt_program(window=1, trees=(Tree((Node(0, 0.0201, Leaf(1), Leaf(4)),)),), sensors=SensorSettings(30, 16))
+    found = verified(lab, lambda chip: setattr(chip, "fine_mlc_input", True), program, hovering)
+    assert found.disagreements and not found.mismatches
+
+
+def test_settings_that_would_change_a_model_are_refused_with_the_reason(lab):
+    bracelet = lab.virtual()
+    lab.push(bracelet)
+    for sampling, reason in [
+        (Sampling(200), "another rate set"),
+        (Sampling(accel_range_g=2), "made for an accel range of ±8"),
+        (Sampling(77), "no rate of 77 Hz"),
+        (Sampling(120, ("accel", "high_g")), "below 480 Hz"),
+        (Sampling(7680), "I²C cannot carry"),
+    ]:
+        with pytest.raises(DeviceError, match=reason):
+            start_capture(lab.fleet, bracelet.id, sampling=sampling)
+    slower = start_capture(lab.fleet, bracelet.id, seconds=1, sampling=Sampling(15, gyro_range_dps=250))
+    assert (slower.warning, slower.wait().samples) == ("", 15)
+    assert "faster than the model" in start_capture(lab.fleet, bracelet.id, sampling=Sampling(240)).warning
+    with pytest.raises(DeviceError, match="capture is running"):
+        lab.push(bracelet)

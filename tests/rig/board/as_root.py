@@ -1,0 +1,16 @@
+"""Like a fresh board: the flash is the whole file system, and only what is installed can be imported."""
+
+import os
+import sys
+
+import vfs
+
+flash = __import__("mount_flash").flash
+del sys.modules["mount_flash"]
+os.chdir("/")
+vfs.umount("/flash")
+vfs.umount("/")
+vfs.mount(flash, "/")
+sys.path[:] = ["", ".frozen", "/lib"]
+if sys.argv[-1] == "boot":
+    __import__("main")

@@ -1,0 +1,28 @@
+"""The usual way to stream, as a baseline: read the output registers and publish JSON for each sample."""
+
+import json
+import struct
+
+__import__("mount_flash")
+start = __import__("bracelet.start").start
+SAMPLES = 50_000
+
+memory = start.Memory()
+settings = start.read_settings()
+port = start.open_port(settings)
+port.memory = memory
+link = port.open_link(settings)
+while not link.is_connected:
+    link.poll(port.ticks_ms())
+    port.wait_ms(10)
+for register, value in ((0x15, 0x0C), (0x17, 0x02), (0x10, 0x09), (0x11, 0x09)):
+    port.write_register(0x6A, register, value)
+raw = bytearray(12)
+for _ in range(SAMPLES):
+    port.read_registers(0x6A, 0x22, raw)
+    gx, gy, gz, ax, ay, az = struct.unpack("<6h", raw)
+    sample = {"t": port.ticks_ms(), "a": [ax * 0.000244, ay * 0.000244, az * 0.000244], "g": [gx * 0.07, gy * 0.07, gz * 0.07]}
+    link.publish("baseline/samples", json.dumps(sample).encode())
+    link.flush()
+print(SAMPLES, "samples")
+input()

@@ -1,0 +1,60 @@
+"""The real command line, in processes of its own."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+from contextlib import ExitStack
+
+from rig.network import eventually
+
+
+class Terminal(ExitStack):
+    def __init__(self, folder, **environment):
+        super().__init__()
+        self.folder, self.environment = folder, {**os.environ, **environment}
+
+    def _command(self, arguments):
+        return [sys.executable, "-m", "wristlab", *map(str, arguments)]
+
+    def attempt(self, *arguments):
+        done = subprocess.run(
+            self._command(arguments), cwd=self.folder, env=self.environment, capture_output=True, text=True, input="", timeout=200
+        )
+        assert "Traceback" not in done.stderr, done.stderr
+        return done
+
+    def run(self, *arguments):
+        done = self.attempt(*arguments)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+    def json(self, *arguments):
+        return json.loads(self.run(*arguments, "--json"))
+
+    def error(self, *arguments):
+        done = self.attempt(*arguments)
+        assert done.returncode != 0, done.stdout
+        return done.stderr
+
+    def start(self, *arguments, until="Ctrl-C"):
+        """In a process group of its own, like a command in another terminal."""
+        log = self.folder / f"terminal-{os.urandom(4).hex()}.log"
+        with log.open("w") as output:
+            process = subprocess.Popen(
+                self._command(arguments), cwd=self.folder, env=self.environment, stdout=output, stderr=output, start_new_session=True
+            )
+        process.log = log
+        self.callback(process.wait)
+        self.callback(process.kill)
+        eventually(lambda: until in log.read_text() or process.poll() is not None, 120)
+        assert process.poll() is None, log.read_text()
+        return process
+
+
+def press_ctrl_c(process):
+    os.killpg(process.pid, signal.SIGINT)
+    process.wait(30)
+    assert "Traceback" not in process.log.read_text(), process.log.read_text()
+    return process.returncode
