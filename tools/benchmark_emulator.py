@@ -26,16 +26,25 @@ def fastest_s(work: Callable[[], object]) -> float:
 def emulator_speed(seconds: int = 60) -> None:
     signals = ("accel_x", "accel_v", "gyro_v", "filter1_y", "filter2")
     program = mlc.Program(
-        "ISM6HG256X", 60, WINDOW,
+        "ISM6HG256X",
+        60,
+        WINDOW,
         tuple(mlc.Feature(KINDS[n % len(KINDS)], signals[n % len(signals)]) for n in range(15)),
         (mlc.Tree((mlc.Node(1, 0.1, mlc.Leaf(1), mlc.Leaf(4)),)),),
-        (mlc.design_filter("low-pass", (5,), 60, "accel_xyz"), mlc.design_filter("band-pass", (1, 5), 60, "accel_v")),
+        (
+            mlc.design_filter("low-pass", (5,), 60, "accel_xyz"),
+            mlc.design_filter("band-pass", (1, 5), 60, "accel_v"),
+        ),
         sensors=mlc.SensorSettings(240, 8, gyro_rate_hz=240, gyro_range_dps=2000),
-    )  # fmt: skip
+    )
     noise = np.random.default_rng(0).normal(size=(240 * seconds, 6))
     emulator = Emulator()
     emulator.load(mlc.compile_program(program))
-    for register, value in ((0x50, 0x40), (0x09, 0x77), (0x0A, 0xC6)):  # timestamps, and both sensors to the FIFO
+    for register, value in (
+        (0x50, 0x40),
+        (0x09, 0x77),
+        (0x0A, 0xC6),
+    ):  # timestamps, and both sensors to the FIFO
         emulator.i2c.writeto_mem(0x6A, register, bytes([value]))
     emulator.play(Motion(240, accel=noise[:, :3].tolist(), gyro=(noise[:, 3:] * 100).tolist()))
     started = time.perf_counter()
@@ -43,7 +52,10 @@ def emulator_speed(seconds: int = 60) -> None:
         emulator.advance(0.125)
         emulator.i2c.readfrom_mem(0x6A, 0x78, 7 * emulator.i2c.readfrom_mem(0x6A, 0x1B, 1)[0])
     speed = seconds / (time.perf_counter() - started)
-    print(f"Emulator, six axes at 240 Hz through the FIFO, 15 features at 60 Hz: {speed:.0f} × real time (target 20)")
+    print(
+        "Emulator, six axes at 240 Hz through the FIFO, 15 features at 60 Hz: "
+        f"{speed:.0f} × real time (target 20)"
+    )
 
 
 def plain_features(x: NDArray[np.float64]) -> list[NDArray[np.float64]]:
@@ -56,15 +68,33 @@ def plain_features(x: NDArray[np.float64]) -> list[NDArray[np.float64]]:
 
 def arithmetic_speed(samples: int = 216_000) -> None:
     x = np.random.default_rng(0).normal(size=samples)
-    program = mlc.Program("ISM6HG256X", 60, WINDOW, tuple(mlc.Feature(kind, "accel_x") for kind in KINDS))
-    exact_s, plain_s = fastest_s(lambda: batch.feature_matrix(program, {"accel_x": x})), fastest_s(lambda: plain_features(x))
-    print(f"Eight kinds of feature: exact {exact_s * 1e3:.1f} ms, NumPy {plain_s * 1e3:.1f} ms, {exact_s / plain_s:.1f} × (target 5)")
+    program = mlc.Program(
+        "ISM6HG256X", 60, WINDOW, tuple(mlc.Feature(kind, "accel_x") for kind in KINDS)
+    )
+    exact_s, plain_s = (
+        fastest_s(lambda: batch.feature_matrix(program, {"accel_x": x})),
+        fastest_s(lambda: plain_features(x)),
+    )
+    print(
+        f"Eight kinds of feature: exact {exact_s * 1e3:.1f} ms, NumPy {plain_s * 1e3:.1f} ms, "
+        f"{exact_s / plain_s:.1f} × (target 5)"
+    )
     halves = batch.Signals(program, {"accel_x": x})["accel_x"]
-    for response, cutoffs, order in (("band-pass", (1.0, 5.0), 1), ("low-pass", (5.0,), 1), ("low-pass", (5.0,), 2)):
+    for response, cutoffs, order in (
+        ("band-pass", (1.0, 5.0), 1),
+        ("low-pass", (5.0,), 1),
+        ("low-pass", (5.0,), 2),
+    ):
         spec = mlc.design_filter(response, cutoffs, 60, "accel_v", order)
         b, a = signal.butter(order, np.squeeze(cutoffs), response.replace("-", ""), fs=60)
-        exact_s, plain_s = fastest_s(partial(batch.apply_filter, spec, halves)), fastest_s(partial(signal.lfilter, b, a, halves))
-        print(f"Filter {spec.kind}: exact {exact_s * 1e3:.1f} ms, SciPy {plain_s * 1e3:.1f} ms, {exact_s / plain_s:.1f} × (target 10)")
+        exact_s, plain_s = (
+            fastest_s(partial(batch.apply_filter, spec, halves)),
+            fastest_s(partial(signal.lfilter, b, a, halves)),
+        )
+        print(
+            f"Filter {spec.kind}: exact {exact_s * 1e3:.1f} ms, SciPy {plain_s * 1e3:.1f} ms, "
+            f"{exact_s / plain_s:.1f} × (target 10)"
+        )
 
 
 if __name__ == "__main__":

@@ -1,4 +1,6 @@
-"""The firmware under the real MicroPython with a 128 KB heap, on a 400 kHz bus whose time is charged."""
+"""The firmware under the real MicroPython with a 128 KB heap, on a 400 kHz bus whose time is
+charged.
+"""
 
 import importlib
 import os
@@ -40,9 +42,12 @@ def streaming(folder: Path, rate_hz: int, seconds: int) -> float:
         per_sample_s = (interpreter_s(board) - time_before_s) / info.samples
         heap = list(free_heap.values())[1:]
         print(
-            f"{rate_hz} Hz: {info.lost_samples} lost, {lab.fleet.statuses[board.id]['overruns']} overruns, "
-            f"{(relay.bytes_passed - bytes_before) / info.samples:.2f} MQTT bytes per sample in both directions, "
-            f"{per_sample_s * 1e6:.1f} µs per sample, free heap {heap[0]} to {heap[-1]} bytes (least {min(heap)})"
+            f"{rate_hz} Hz: "
+            f"{info.lost_samples} lost, {lab.fleet.statuses[board.id]['overruns']} overruns, "
+            f"{(relay.bytes_passed - bytes_before) / info.samples:.2f} MQTT bytes per sample in "
+            "both directions, "
+            f"{per_sample_s * 1e6:.1f} µs per sample, free heap {heap[0]} to {heap[-1]} bytes "
+            f"(least {min(heap)})"
         )
         return per_sample_s
 
@@ -55,12 +60,18 @@ def polling(folder: Path) -> float:
         lab.enter_context(board)
         network.eventually(lambda: "samples" in board.output, 200, lambda: board.output)
         per_sample_s = interpreter_s(board) / int(board.output.split()[0])
-        print(f"Baseline, output registers and a JSON message for each sample: {per_sample_s * 1e6:.1f} µs per sample")
+        print(
+            "Baseline, output registers and a JSON message for each sample: "
+            f"{per_sample_s * 1e6:.1f} µs per sample"
+        )
         return per_sample_s
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         ours_s = streaming(Path(scratch), 960, SECONDS)
-        print(f"The firmware takes {polling(Path(scratch)) / ours_s:.1f} times less interpreter time (target 10)")
+        print(
+            f"The firmware takes {polling(Path(scratch)) / ours_s:.1f} times less interpreter time "
+            "(target 10)"
+        )
         streaming(Path(scratch), 1920, 20)

@@ -75,11 +75,13 @@ def public_set(name: str) -> None:
         tree = DecisionTreeClassifier(max_leaf_nodes=64, random_state=0).fit(plain_features(x), y)
         plain += (tree.predict(plain_features(test_x)) == test_y).tolist()
         print(
-            f"  {len(program.trees[0].nodes)} nodes, {len(program.features)} features, {program.rate_hz} Hz",
+            f"  {len(program.trees[0].nodes)} nodes, {len(program.features)} features, "
+            f"{program.rate_hz} Hz",
             file=sys.stderr,
         )
     print(
-        f"{name}, {protocol}, {len(ours)} windows: {np.mean(ours):.1%} (plain tree {np.mean(plain):.1%}, target {target})",
+        f"{name}, {protocol}, {len(ours)} windows: "
+        f"{np.mean(ours):.1%} (plain tree {np.mean(plain):.1%}, target {target})",
         flush=True,
     )
 
@@ -109,7 +111,8 @@ def example8() -> None:
             for hit in hits(program, logs[path], datasets.windows(logs[path], 60, 60)[2:])
         ]
         print(
-            f"ST's example 8, {owner}: {sum(scored)} of {len(scored)} windows, {np.mean(scored):.2%}",
+            f"ST's example 8, {owner}: "
+            f"{sum(scored)} of {len(scored)} windows, {np.mean(scored):.2%}",
             flush=True,
         )
 
@@ -123,7 +126,10 @@ def speed() -> None:
         replace(recording, values=recording.values * 1.01) for recording in shuffled
     ]
     ends_h = np.cumsum([recording.duration_s for recording in plenty]) / 3600
-    measure = "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True); print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    measure = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, "
+        "capture_output=True); print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
     for hours in (1, 10):
         with tempfile.TemporaryDirectory() as folder, Workspace(folder) as workspace:
             for recording in plenty[: np.searchsorted(ends_h, hours) + 1]:
@@ -141,7 +147,8 @@ def speed() -> None:
             started = time.perf_counter()
             peak_kb = int(subprocess.check_output([sys.executable, "-c", measure, *command]))
             print(
-                f"{hours} h of six axes at 50 Hz: {time.perf_counter() - started:.0f} s, peak {peak_kb / 1e6:.2f} GB",
+                f"{hours} h of six axes at 50 Hz: "
+                f"{time.perf_counter() - started:.0f} s, peak {peak_kb / 1e6:.2f} GB",
                 flush=True,
             )
 

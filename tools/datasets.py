@@ -31,7 +31,10 @@ def recordings(
     channels: Sequence[str] = SIX_AXES,
     classes: int = 999,
 ) -> list[Recording]:
-    """Only the first `classes` classes are labelled. Each recording's own numbers are in `details`."""
+    """Only the first `classes` classes are labelled.
+
+    Each recording's own numbers are in `details`.
+    """
     data, found = arrays(name), []
     rate_hz = float(data["rate_hz"])
     for index, (start, stop) in enumerate(zip(data["start"], data["stop"], strict=True)):
@@ -46,7 +49,7 @@ def recordings(
             for a, b in runs(labels)
             if 0 <= labels[a] < classes
         )
-        details = {
+        details: dict[str, Any] = {
             key: int(data[key][index])
             for key in ("subject", "split", "trial", "session")
             if key in data

@@ -22,7 +22,9 @@ _REMEMBERED_RESULTS = const(4)
 
 
 class Commands:
-    """A command names this boot and a counter above the last, so replay needs no flash to defeat."""
+    """A command names this boot and a counter above the last, so replay needs no flash to
+    defeat.
+    """
 
     def __init__(self, port: Port, session: Session, controls: Controls, boot: int) -> None:
         self._port, self._session, self._controls, self._boot = port, session, controls, boot

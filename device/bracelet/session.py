@@ -40,7 +40,10 @@ class Session:
         self._poll_ms = self._health_ms = self._fault_ms = 0
 
     def report_fault(self, kind: str, detail: object = "") -> None:
-        """Counted in the status. A fault that keeps coming back makes an event only now and then."""
+        """Counted in the status.
+
+        A fault that keeps coming back makes an event only now and then.
+        """
         now_ms = self._clock.now_ms()
         if kind not in self.faults or now_ms - self._fault_ms > 60_000:
             self._fault_ms = now_ms
@@ -134,7 +137,7 @@ class Session:
         self.problem = "restarting"
         for attempt in range(_LOAD_ATTEMPTS):
             try:
-                sensor.start(config and config.operations, plan)
+                sensor.start(config.operations if config else None, plan)
                 settings = sensor.packet_settings(self.epoch + 1)
                 break
             except (OSError, RefusedError) as error:

@@ -73,7 +73,10 @@ class Slots:
         self.previous = found[1] if len(found) > 1 else None
 
     def install(self, source: Configuration) -> None:
-        """Make `source` the active configuration. A power cut meanwhile leaves the old one active."""
+        """Make `source` the active configuration.
+
+        A power cut meanwhile leaves the old one active.
+        """
         generation = self.active.generation + 1 if self.active else 1
         target = self._paths[bool(self.active and self.active.path == self._paths[0])]
         if source.path == target:

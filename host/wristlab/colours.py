@@ -11,5 +11,7 @@ NEUTRAL = "#8A8F98"
 
 
 def class_colours(names: Iterable[str]) -> dict[str, str]:
-    """Pass the workspace's classes first, in their order of first use, so that each keeps its colour."""
+    """Pass the workspace's classes first, in their order of first use, so that each keeps its
+    colour.
+    """
     return {name: PALETTE[n % len(PALETTE)] for n, name in enumerate(dict.fromkeys(names))}

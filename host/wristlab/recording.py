@@ -1,5 +1,6 @@
 """A recording as arrays: what files, the workspace and the learners hand to one another."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -88,7 +89,7 @@ class Recording:
 def runs(values: NDArray[Any]) -> Iterator[tuple[int, int]]:
     """Start and end of every run of equal values."""
     edges = [0, *(np.flatnonzero(values[1:] != values[:-1]) + 1).tolist(), len(values)]
-    return zip(edges[:-1], edges[1:], strict=True) if len(values) else iter(())
+    return itertools.pairwise(edges) if len(values) else iter(())
 
 
 def true_runs(mask: NDArray[np.bool_]) -> list[tuple[int, int]]:

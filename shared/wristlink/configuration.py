@@ -39,9 +39,8 @@ def with_banks(operations: "Iterable[bytes]") -> "Iterator[tuple[int, int, int, 
 def check_script(table: chips.Chip, operations: "Iterable[bytes]") -> None:
     """Refuse what would leave the bracelet unable to talk to its sensor."""
     _, switch, bit, _ = table.field("i2c_i3c_disable")
-    number = delay_ms = 0
-    for bank, action, register, value in with_banks(operations):
-        number += 1
+    delay_ms = 0
+    for number, (bank, action, register, value) in enumerate(with_banks(operations), 1):
         if not READ <= action <= POLL_RESET:
             raise RefusedError(f"operation {number} is of the unknown kind {action}")
         if action == DELAY:

@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+
 from conformance.test_st_emulation import motion_of
 from conformance.test_st_features import assert_as_listed, example_rows
 from programs import tilt_program
 from reference import ST_FSM, find_program, needs_program, needs_reference, st_example
 from rig.lab import LEVEL, TILTED, chip_samples
 from rig.network import eventually
-
 from wristlab import mlc
 from wristlab.emulator import ExternalSensor, Motion
 from wristlab.errors import DeviceError
@@ -61,16 +61,23 @@ def test_an_offline_bracelet_gets_only_the_latest_when_it_returns(lab, monkeypat
     board = lab.board()
     board.power_off()
     eventually(lambda: not lab.fleet.is_online(board.id))
-    assert [lab.push(board, script("-", name), name).state for name in ("one", "two")] == ["waiting"] * 2
+    assert [lab.push(board, script("-", name), name).state for name in ("one", "two")] == [
+        "waiting"
+    ] * 2
     board.power_on()
     lab.until(board, lambda status: True)
     deploying.deliver_waiting(lab.fleet)
-    assert [(d.name, d.state) for d in lab.workspace.devices.deployments()] == [("two", "running"), ("one", "replaced")]
+    assert [(d.name, d.state) for d in lab.workspace.devices.deployments()] == [
+        ("two", "running"),
+        ("one", "replaced"),
+    ]
     assert recognises(lab, board, "two")
 
 
 @pytest.mark.parametrize("file_system", ["lfs", "fat"])
-def test_a_power_cut_at_every_write_leaves_the_old_or_the_new_running(lab, file_system, monkeypatch):
+def test_a_power_cut_at_every_write_leaves_the_old_or_the_new_running(
+    lab, file_system, monkeypatch
+):
     board = lab.board(file_system=file_system, speed=200)
     board.emulator.play(TILTED)
     for name in ("older", "old"):
@@ -100,7 +107,9 @@ def test_a_power_cut_at_every_write_leaves_the_old_or_the_new_running(lab, file_
         outcomes.append(status["config"]["name"])
         board.power_off()
     assert len(outcomes) > 10
-    assert outcomes[:-1] == sorted(outcomes[:-1], reverse=True) and {"old", "new"} == set(outcomes[:-1])
+    assert outcomes[:-1] == sorted(outcomes[:-1], reverse=True) and {"old", "new"} == set(
+        outcomes[:-1]
+    )
 
 
 def test_unsigned_altered_and_replayed_messages_change_nothing(lab):
@@ -119,14 +128,21 @@ def test_unsigned_altered_and_replayed_messages_change_nothing(lab):
         (topic, seal(Signer(bytes(32)), topic, fresh)),
         (topic, seal(signer, topic, json.dumps(json.loads(fresh) | {"boot": 2}).encode())),
         ("wristlab/wrist/config", seal(signer, topic, fresh)),
-        ("wristlab/wrist/ack", seal_ack(Signer(bytes(32)), "wristlab/wrist/ack", before["boot"], [(0, 999)])),
+        (
+            "wristlab/wrist/ack",
+            seal_ack(Signer(bytes(32)), "wristlab/wrist/ack", before["boot"], [(0, 999)]),
+        ),
         (topic, b""),
     ]
     lab.fleet.connection.publish(topic, b"x" * 15_000)
     for message in messages:
         lab.fleet.connection.publish(*message)
-    after = lab.until(board, lambda status: status["rejected"] == before["rejected"] + len(messages))
-    assert [after[key] for key in ("epoch", "counter", "capture")] == [before[key] for key in ("epoch", "counter", "capture")]
+    after = lab.until(
+        board, lambda status: status["rejected"] == before["rejected"] + len(messages)
+    )
+    assert [after[key] for key in ("epoch", "counter", "capture")] == [
+        before[key] for key in ("epoch", "counter", "capture")
+    ]
 
 
 def test_the_wrong_key_is_named_as_the_reason(lab, monkeypatch):
@@ -143,13 +159,18 @@ def test_the_board_itself_refuses_another_chips_script_and_one_that_switches_off
     switch_off = bytes((Action.WRITE, 0x03, 0x01))
     for bad, reason in [
         (replace(package, header=package.header | {"chip": "IIS2ICLX"}), "for the IIS2ICLX"),
-        (replace(package, operations=package.operations[:-3] + switch_off), "switch off the sensor's I2C"),
+        (
+            replace(package, operations=package.operations[:-3] + switch_off),
+            "switch off the sensor's I2C",
+        ),
     ]:
         with pytest.raises(DeviceError, match=reason):
             deploying.push(lab.fleet, board.id, bad)
     assert running(lab, board) == "good"
     with pytest.raises(DeviceError, match="switch off the sensor's I2C"):
-        packaging.package_script(replace(script("a", "b"), operations=(Operation(Action.WRITE, 3, 1),)), "bad")
+        packaging.package_script(
+            replace(script("a", "b"), operations=(Operation(Action.WRITE, 3, 1),)), "bad"
+        )
 
 
 def test_memory_that_does_not_read_back_is_rolled_back_with_the_reason(lab):
@@ -192,7 +213,9 @@ def faulty_capture(lab, board, fault):
 
 def test_a_bank_left_switched_loses_nothing(lab):
     board = lab.board()
-    recording, run, faults = faulty_capture(lab, board, lambda: board.emulator.chip.write(0x01, b"\x80"))
+    recording, run, faults = faulty_capture(
+        lab, board, lambda: board.emulator.chip.write(0x01, b"\x80")
+    )
     np.testing.assert_array_equal(recording.values, chip_samples(board, recording, run))
     assert faults["bank switched"] == 1
 
@@ -209,8 +232,12 @@ def test_a_power_dip_is_a_gap_and_the_model_is_loaded_again(lab):
     recording, run, faults = faulty_capture(lab, board, board.emulator.chip.power_dip)
     ((start, end),) = true_runs(~recording.present)
     assert faults["power dip"] == 1 and 400 < start < end < start + 120
-    np.testing.assert_array_equal(recording.values[:start], chip_samples(board, recording, run)[:start])
-    np.testing.assert_array_equal(recording.values[end:], chip_samples(board, recording, run + 1)[: 1920 - end])
+    np.testing.assert_array_equal(
+        recording.values[:start], chip_samples(board, recording, run)[:start]
+    )
+    np.testing.assert_array_equal(
+        recording.values[end:], chip_samples(board, recording, run + 1)[: 1920 - end]
+    )
 
 
 def test_a_failed_fifo_read_is_a_gap_in_the_right_place(lab):
@@ -233,7 +260,9 @@ def test_a_failed_fifo_read_is_a_gap_in_the_right_place(lab):
     recording, run, faults = faulty_capture(lab, board, fail_the_next_burst)
     present = recording.present
     assert faults["bus error"] == 1 and 2 <= (~present).sum() <= 3
-    np.testing.assert_array_equal(recording.values[present], chip_samples(board, recording, run)[present])
+    np.testing.assert_array_equal(
+        recording.values[present], chip_samples(board, recording, run)[present]
+    )
 
 
 def test_a_sensor_that_is_plugged_in_late_is_found(lab):
@@ -247,8 +276,14 @@ def test_a_sensor_that_is_plugged_in_late_is_found(lab):
 def test_the_508_node_script_arrives_in_pieces_within_the_heap(lab):
     board = lab.board("IIS2ICLX")
     board.emulator.play(Motion(1, accel=[(0.1736, 0)]))
-    assert lab.push(board, mlc.read_script(st_example("tilt_angle_dual_plane", "iis2iclx"))).state == "running"
-    assert lab.until(board, lambda status: status["results"].get("mlc1") in ("63", "64"))["faults"] == {}
+    assert (
+        lab.push(board, mlc.read_script(st_example("tilt_angle_dual_plane", "iis2iclx"))).state
+        == "running"
+    )
+    assert (
+        lab.until(board, lambda status: status["results"].get("mlc1") in ("63", "64"))["faults"]
+        == {}
+    )
 
 
 @needs_reference
@@ -276,22 +311,33 @@ def test_the_door_example_through_the_firmwares_loader(lab):
 def test_a_state_machines_run_of_outputs_is_one_event(lab):
     board = lab.board(prepare=lambda board: board.emulator.play(LEVEL))
     lab.push(board, mlc.read_script(st_example("asset_tracking")))
-    board.after(1, lambda: board.emulator.play(Motion(30, accel=[(0, 0, 0.1)] * 8 + [(0, 0, 3), (0, 0, 1)])))
+    board.after(
+        1, lambda: board.emulator.play(Motion(30, accel=[(0, 0, 0.1)] * 8 + [(0, 0, 3), (0, 0, 1)]))
+    )
     eventually(lambda: any(event.details["number"] == 1 for event in lab.events(board, "fsm")))
     assert [event.details["number"] for event in lab.events(board, "fsm")] == [2, 1]
     with pytest.raises(DeviceError, match="power mode"):
         start_capture(lab.fleet, board.id, sampling=Sampling(480, ("accel", "high_g")))
-    assert lab.push(board, mlc.read_script(st_example("peak_tracking", repository=ST_FSM))).state == "running"
+    assert (
+        lab.push(board, mlc.read_script(st_example("peak_tracking", repository=ST_FSM))).state
+        == "running"
+    )
 
 
 def test_results_and_features_in_the_fifo_become_events(lab):
     board, live = lab.board(prepare=lambda board: board.emulator.play(LEVEL)), []
     features = (mlc.Feature("mean", "accel_x", to_fifo=True),)
-    with lab.fleet.listening(board.id, "events", lambda _, payload: live.append(json.loads(payload))):
+    with lab.fleet.listening(
+        board.id, "events", lambda _, payload: live.append(json.loads(payload))
+    ):
         lab.push(board, script("level", "tilted", features=features, results_to_fifo=True))
         eventually(lambda: lab.events(board))
         recognises(lab, board, "tilted")
-        eventually(lambda: any(e["source"] == "feature" and e["value"] == pytest.approx(1, abs=0.01) for e in live))
+        eventually(
+            lambda: any(
+                e["source"] == "feature" and e["value"] == pytest.approx(1, abs=0.01) for e in live
+            )
+        )
     assert [event.label for event in lab.events(board)] == ["level", "tilted"]
     assert lab.events(board)[0].details["sensor_ms"] == pytest.approx(5 / 30 * 1000, abs=2)
 
@@ -331,7 +377,9 @@ def test_an_external_sensor_is_started_and_recorded(lab, chip):
     board.emulator.attach(sensor)
     recording = lab.finish(start_capture(lab.fleet, board.id, seconds=1, sampling=sampling), board)
     assert sensor.registers[0x60:0x63] == b"\x8c\0\x10"
-    assert recording.present.all() and recording.values[-1, -3:] == pytest.approx([0.3, -0.15, 0.45])
+    assert recording.present.all() and recording.values[-1, -3:] == pytest.approx(
+        [0.3, -0.15, 0.45]
+    )
 
 
 def test_the_button_records_and_steps_through_labels(lab):
@@ -341,10 +389,14 @@ def test_the_button_records_and_steps_through_labels(lab):
         board.after(down_s, lambda: setattr(board, "button_down", True))
         board.after(up_s, lambda: setattr(board, "button_down", False))
     started_s = board.time_s
-    (info,) = eventually(lambda: [info for info in lab.workspace.recordings() if info.state == "complete"])
+    (info,) = eventually(
+        lambda: [info for info in lab.workspace.recordings() if info.state == "complete"]
+    )
     assert (info.wearer, [item.label for item in info.labels]) == ("ana", ["sit", "walk"])
     assert [item.end_s for item in info.labels] == pytest.approx([2.75, 4.95], abs=0.15)
-    lit_while_capturing = [not level for time_s, level in board.led_changes if time_s < started_s + 3][-1]
+    lit_while_capturing = [
+        not level for time_s, level in board.led_changes if time_s < started_s + 3
+    ][-1]
     assert lit_while_capturing and lab.fleet.status(board.id)["rssi_dbm"] == -55
 
 

@@ -90,7 +90,15 @@ def test_a_recorder_that_is_killed(tmp_path):
     with Lab(tmp_path, records=False) as lab:
 
         def serve():
-            command = [sys.executable, "-m", "wristlab", "serve", "--broker", str(lab.address)]
+            command = [
+                sys.executable,
+                "-m",
+                "wristlab",
+                "serve",
+                "--no-dashboard",
+                "--broker",
+                str(lab.address),
+            ]
             process = subprocess.Popen([*command, "--workspace", lab.workspace.folder])
             lab.callback(process.wait)
             lab.callback(process.kill)

@@ -12,7 +12,10 @@ WELCOME = b"\x20\x02\x00\x00\x90\x05\x00\x01\x00\x00\x00"
 
 
 class Wire:
-    """Takes and gives a few bytes at a time. Like TLS, it wants a refused write repeated exactly."""
+    """Takes and gives a few bytes at a time.
+
+    Like TLS, it wants a refused write repeated exactly.
+    """
 
     def __init__(self, seed=0):
         self.incoming, self.sent, self.connects = bytearray(WELCOME), bytearray(), 0
@@ -62,7 +65,9 @@ def publish_packet(topic, payload):
 def test_messages_cross_whole_however_the_bytes_are_split(sizes, seed):
     wire, link, received = connected(seed)
     payloads = [random.Random(size).randbytes(size) for size in sizes]
-    wire.incoming += publish_packet(b"big", bytes(40_000)) + b"".join(publish_packet(b"t", p) for p in payloads)
+    wire.incoming += publish_packet(b"big", bytes(40_000)) + b"".join(
+        publish_packet(b"t", p) for p in payloads
+    )
     for payload in payloads:
         while not link.publish("t", payload, is_bulk=True):
             link.poll(0)

@@ -8,13 +8,13 @@ import threading
 
 import numpy as np
 import pytest
+
 from programs import tilt_program
 from reference import ROOT, needs_module, needs_program
 from rig.lab import NOISE, chip_samples
 from rig.micropython_board import MicroPythonBoard
 from rig.network import eventually, make_certificates
 from rig.usb import UsbBoard
-
 from wristlab import mlc
 from wristlab.errors import BrokerError, DeviceError
 from wristlab.hub.address import BrokerAddress
@@ -38,12 +38,19 @@ def bridge_to(lab, port):
 
 @needs_micropython
 def test_install_with_real_mpremote_gives_a_working_bracelet(lab):
-    usb = lab.enter_context(UsbBoard(lab.folder, MicroPythonBoard({"id": "bracelet-12abcd"}, speed=3), at_repl=True))
-    options = InstallOptions("xiao-esp32s3", wifi=("home", "pässword"), broker_url=str(lab.address), pins={"led": None})
+    usb = lab.enter_context(
+        UsbBoard(lab.folder, MicroPythonBoard({"id": "bracelet-12abcd"}, speed=3), at_repl=True)
+    )
+    options = InstallOptions(
+        "xiao-esp32s3", wifi=("home", "pässword"), broker_url=str(lab.address), pins={"led": None}
+    )
     assert install(lab.workspace, usb.port, options, print) == ("bracelet-12abcd", "ISM6HG256X")
     usb.boot_what_is_installed()
     lab.until(usb.board, lambda status: status["chip"])
-    assert lab.finish(start_capture(lab.fleet, usb.board.id, seconds=1), usb.board).present.sum() == 120
+    assert (
+        lab.finish(start_capture(lab.fleet, usb.board.id, seconds=1), usb.board).present.sum()
+        == 120
+    )
     assert usb.board.led_changes == []
 
 
@@ -52,10 +59,19 @@ def test_mip_installs_every_file_and_install_reports_a_missing_sensor(lab):
     usb = lab.enter_context(UsbBoard(lab.folder, MicroPythonBoard({"id": "unused"}), at_repl=True))
     mpremote = [sys.executable, "-m", "mpremote", "connect", usb.port]
     subprocess.run([*mpremote, "mip", "install", ROOT / "device" / "package.json"], check=True)
-    assert "ready" in subprocess.check_output([*mpremote, "exec", "import bracelet.start; print('ready')"], text=True)
-    listed = {f"lib/{target}" for target, _ in json.loads((ROOT / "device" / "package.json").read_text())["urls"]}
+    assert "ready" in subprocess.check_output(
+        [*mpremote, "exec", "import bracelet.start; print('ready')"], text=True
+    )
+    listed = {
+        f"lib/{target}"
+        for target, _ in json.loads((ROOT / "device" / "package.json").read_text())["urls"]
+    }
     others = ("circuitpython", "blinka", "busio", "sockets")
-    assert listed == {name for name, path in firmware_files().items() if "/" in name and not path.name.startswith(others)}
+    assert listed == {
+        name
+        for name, path in firmware_files().items()
+        if "/" in name and not path.name.startswith(others)
+    }
     usb.board.emulator.i2c.connected = False
     with pytest.raises(DeviceError, match=r"no sensor answers.*Check the wiring"):
         install(lab.workspace, usb.port, InstallOptions("nano-33-ble"), print)
@@ -68,7 +84,9 @@ def test_a_board_without_wifi_records_while_unplugged(lab):
     board = usb.board
     board.emulator.play(NOISE)
     bridge_to(lab, usb.port)
-    assert lab.until(board, lambda status: status["chip"])["battery_mv"] == pytest.approx(3875, abs=5)
+    assert lab.until(board, lambda status: status["chip"])["battery_mv"] == pytest.approx(
+        3875, abs=5
+    )
     assert lab.push(board).state == "running"
     capture = start_capture(lab.fleet, board.id, seconds=40)
     run = len(board.batched) - 1
@@ -85,10 +103,14 @@ def test_a_board_without_wifi_records_while_unplugged(lab):
 
 
 def run_on(lab, rig, folder, *arguments):
-    process = subprocess.Popen([sys.executable, ROOT / "tests" / "rig" / rig, *arguments], cwd=folder)
+    process = subprocess.Popen(
+        [sys.executable, ROOT / "tests" / "rig" / rig, *arguments], cwd=folder
+    )
     lab.callback(process.wait)
     lab.callback(process.kill)
-    board = type("Board", (), {"id": "wrist", "is_running": property(lambda _: process.poll() is None)})()
+    board = type(
+        "Board", (), {"id": "wrist", "is_running": property(lambda _: process.poll() is None)}
+    )()
     return board, lab.until(board, lambda status: status["chip"])
 
 
@@ -103,14 +125,25 @@ def assert_the_loop_works(lab, board):
 def circuitpy(lab):
     drive = lab.folder / "CIRCUITPY"
     drive.mkdir()
-    (drive / "boot_out.txt").write_text("Adafruit CircuitPython 10.3.1 on 2026-08-01; Adafruit Feather ESP32S3 with ESP32S3\n")
-    install(lab.workspace, str(drive), InstallOptions(device="wrist", wifi=("home", "secret"), broker_url=str(lab.address)), print)
+    (drive / "boot_out.txt").write_text(
+        "Adafruit CircuitPython 10.3.1 on 2026-08-01; Adafruit Feather ESP32S3 with ESP32S3\n"
+    )
+    install(
+        lab.workspace,
+        str(drive),
+        InstallOptions(device="wrist", wifi=("home", "secret"), broker_url=str(lab.address)),
+        print,
+    )
     return drive
 
 
 def test_circuitpython(lab, circuitpy):
     board, status = run_on(lab, "circuitpython_board.py", circuitpy)
-    assert (status["runtime"], status["board"], status["battery_mv"]) == ("circuitpython", "feather-esp32s3", 3900)
+    assert (status["runtime"], status["board"], status["battery_mv"]) == (
+        "circuitpython",
+        "feather-esp32s3",
+        3900,
+    )
     assert_the_loop_works(lab, board)
     assert stat.S_IMODE((circuitpy / "wristlab.json").stat().st_mode) == 0o600
 
@@ -124,7 +157,9 @@ def test_circuitpython_with_a_read_only_drive_still_records(lab, circuitpy):
 
 @needs_module("adafruit_blinka")
 def test_blinka_on_real_busio(lab):
-    options = InstallOptions("usb-adapter", "wrist", broker_url=str(lab.address), pins={"int1": "Dx_INPUT_TOGGLE"})
+    options = InstallOptions(
+        "usb-adapter", "wrist", broker_url=str(lab.address), pins={"int1": "Dx_INPUT_TOGGLE"}
+    )
     (lab.folder / "pi").mkdir()
     install(lab.workspace, str(lab.folder / "pi"), options, print)
     board, status = run_on(lab, "blinka_board.py", lab.folder / "pi")
@@ -133,8 +168,16 @@ def test_blinka_on_real_busio(lab):
 
 
 def test_a_board_cannot_be_pointed_at_a_loopback_only_broker(lab):
-    with Hub(lab.workspace, broker_port=free_port()), pytest.raises(DeviceError, match="serve --lan"):
-        install(lab.workspace, str(lab.folder), InstallOptions("xiao-esp32c3", wifi=("home", "secret")), print)
+    with (
+        Hub(lab.workspace, broker_port=free_port()),
+        pytest.raises(DeviceError, match="serve --lan"),
+    ):
+        install(
+            lab.workspace,
+            str(lab.folder),
+            InstallOptions("xiao-esp32c3", wifi=("home", "secret")),
+            print,
+        )
 
 
 @needs_micropython
@@ -145,24 +188,42 @@ def test_a_login_and_tls_on_device_and_host(lab, monkeypatch, capfd):
     hub = lab.enter_context(Hub(lab.workspace, broker_port=free_port(), lan=True, tls=tls))
     address, lab.fleet = hub.address, hub.fleet
     stage_authority(lab.folder, address)
-    board = lab.board(settings=lab.settings(address=address), files=[lab.folder / "ca.der"], speed=3)
+    board = lab.board(
+        settings=lab.settings(address=address), files=[lab.folder / "ca.der"], speed=3
+    )
     assert lab.finish(start_capture(hub.fleet, board.id, seconds=2), board).present.sum() == 240
     assert lab.push(board).state == "running"
     assert lab.virtual(device="virtual", address=address).firmware.link.is_connected
 
     strangers_ca = str(make_certificates(lab.folder / "theirs")[2])
     for wrong, message in [
-        (BrokerAddress(address.host, address.port, True, ca_file=address.ca_file), "did not accept"),
-        (BrokerAddress(address.host, address.port, True, address.user, "guess", address.ca_file), "did not accept"),
-        (BrokerAddress(address.host, address.port, True, address.user, address.password, strangers_ca), "TLS with the broker"),
+        (
+            BrokerAddress(address.host, address.port, True, ca_file=address.ca_file),
+            "did not accept",
+        ),
+        (
+            BrokerAddress(address.host, address.port, True, address.user, "guess", address.ca_file),
+            "did not accept",
+        ),
+        (
+            BrokerAddress(
+                address.host, address.port, True, address.user, address.password, strangers_ca
+            ),
+            "TLS with the broker",
+        ),
     ]:
         with pytest.raises(BrokerError, match=message):
             Connection(wrong, [], print).open()
     stage_authority(lab.folder, wrong)
-    fooled = lab.enter_context(MicroPythonBoard(lab.settings("fooled", address), files=[lab.folder / "ca.der"], speed=5))
+    fooled = lab.enter_context(
+        MicroPythonBoard(lab.settings("fooled", address), files=[lab.folder / "ca.der"], speed=5)
+    )
     eventually(lambda: fooled.time_s > 6 or not fooled.is_running)
     assert fooled.is_running and "fooled" not in hub.fleet.statuses
 
     for name in ("broker.json", "broker.toml", "wristlab.sqlite"):
         assert stat.S_IMODE((lab.workspace.folder / name).stat().st_mode) == 0o600
-    assert address.password not in repr(address) + str(address) + "".join(capfd.readouterr()) + board.output
+    assert (
+        address.password
+        not in repr(address) + str(address) + "".join(capfd.readouterr()) + board.output
+    )

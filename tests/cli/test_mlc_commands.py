@@ -4,9 +4,9 @@ import subprocess
 import sys
 
 import pytest
-from programs import tilt_program
 from typer.testing import CliRunner
 
+from programs import tilt_program
 from wristlab import mlc
 from wristlab.cli import app
 
@@ -15,7 +15,9 @@ from wristlab.cli import app
 def run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     mlc.write_script(mlc.compile_program(tilt_program(window=2)), "tilt.ucf")
-    (tmp_path / "log.csv").write_text("acc_x[mg],acc_y[mg],acc_z[mg]\n" + "0,0,1000\n" * 4 + "1000,0,0\n" * 4)
+    (tmp_path / "log.csv").write_text(
+        "acc_x[mg],acc_y[mg],acc_z[mg]\n" + "0,0,1000\n" * 4 + "1000,0,0\n" * 4
+    )
 
     def run(*arguments):
         result = CliRunner().invoke(app, ["mlc", *arguments], catch_exceptions=False)
@@ -36,24 +38,49 @@ def test_inspect_then_compile_then_convert(run, tmp_path):
 def test_run_prints_a_row_per_window(run):
     rows = list(csv.reader(run("run", "tilt.ucf", "log.csv").splitlines()))
     assert rows[0] == ["sample", "F1_MEAN_ACC_X", "tree1", "output1"]
-    assert [(row[0], row[2]) for row in rows[1:]] == [("2", "1"), ("4", "1"), ("6", "4"), ("8", "4")]
+    assert [(row[0], row[2]) for row in rows[1:]] == [
+        ("2", "1"),
+        ("4", "1"),
+        ("6", "4"),
+        ("8", "4"),
+    ]
     assert len(run("run", "tilt.ucf", "log.csv", "--rate", "60").splitlines()) == 3
 
 
 def test_features_here_a_tree_elsewhere_and_compile_here(run, tmp_path):
     band = json.loads(run("filter", "band-pass", "1.5", "5", "--rate", "30", "--input", "accel_v"))
     features = [{"kind": "mean", "input": "accel_z"}, {"kind": "energy", "input": "filter1"}]
-    program = {"chip": "ism6hg256x", "rate_hz": 30, "window": 4, "filters": [band], "features": features}
+    program = {
+        "chip": "ism6hg256x",
+        "rate_hz": 30,
+        "window": 4,
+        "filters": [band],
+        "features": features,
+    }
     (tmp_path / "program.json").write_text(json.dumps(program))
     run("features", "program.json", "lying flat=log.csv", "-o", "out.arff")
-    assert "@attribute F2_ENERGY_ACC_V_FILTER_1 numeric\n@attribute class {'lying flat'}" in (tmp_path / "out.arff").read_text()
-    (tmp_path / "weka.txt").write_text("F1_MEAN_ACC_Z <= 0.5: upright (1.0)\nF1_MEAN_ACC_Z > 0.5: flat (1.0)\n")
+    assert (
+        "@attribute F2_ENERGY_ACC_V_FILTER_1 numeric\n@attribute class {'lying flat'}"
+        in (tmp_path / "out.arff").read_text()
+    )
+    (tmp_path / "weka.txt").write_text(
+        "F1_MEAN_ACC_Z <= 0.5: upright (1.0)\nF1_MEAN_ACC_Z > 0.5: flat (1.0)\n"
+    )
     run("compile", "program.json", "--tree", "weka.txt", "-o", "out.json")
-    assert run("tree", "out.json").startswith("F1_MEAN_ACC_Z <= 0.5: upright\nF1_MEAN_ACC_Z > 0.5: flat\n")
+    assert run("tree", "out.json").startswith(
+        "F1_MEAN_ACC_Z <= 0.5: upright\nF1_MEAN_ACC_Z > 0.5: flat\n"
+    )
 
 
-@pytest.mark.parametrize("arguments", [["--help"], ["mlc", "inspect", "tilt.ucf"], ["mlc", "run", "tilt.ucf", "log.csv"]])
+@pytest.mark.parametrize(
+    "arguments", [["--help"], ["mlc", "inspect", "tilt.ucf"], ["mlc", "run", "tilt.ucf", "log.csv"]]
+)
 def test_light_commands_load_no_heavy_library(run, arguments):
-    traced = subprocess.run([sys.executable, "-X", "importtime", "-m", "wristlab", *arguments], capture_output=True, text=True, check=True)
+    traced = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "wristlab", *arguments],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
     loaded = {line.rpartition("|")[2].strip() for line in traced.stderr.splitlines()}
     assert "typer" in loaded and not loaded & {"sklearn", "scipy", "numba", "nicegui", "torch"}

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+
 from programs import tilt_program
 from rig.network import eventually
-
 from wristlab import mlc
 from wristlab.emulator import Motion
 from wristlab.errors import DeviceError
@@ -26,7 +26,11 @@ THREE_WAYS = tilt_program(
 
 
 def problems(lab, bracelet):
-    return {finding.subject: finding.text for finding in examine(lab.fleet, bracelet.id) if not finding.ok}
+    return {
+        finding.subject: finding.text
+        for finding in examine(lab.fleet, bracelet.id)
+        if not finding.ok
+    }
 
 
 @pytest.mark.parametrize("chip", ["ISM6HG256X", "IIS2ICLX"])
@@ -60,7 +64,12 @@ def test_doctor_explains_a_metaclassifier_that_lets_nothing_through(lab):
     bracelet = lab.virtual()
     bracelet.emulator.play(Motion(30, loop=True, accel=[(0, 0, 1)] * 5 + [(1, 0, 0)] * 5))
     program = tilt_program()
-    lab.push(bracelet, mlc.compile_program(replace(program, trees=(replace(program.trees[0], end_counters=(5, 5)),))))
+    lab.push(
+        bracelet,
+        mlc.compile_program(
+            replace(program, trees=(replace(program.trees[0], end_counters=(5, 5)),))
+        ),
+    )
     assert "metaclassifier lets no result through" in problems(lab, bracelet)["MLC"]
 
 
@@ -79,7 +88,9 @@ def test_verify_finds_a_shifted_phase(lab):
         step = chip.engines.step_mlc
         history = []
 
-        def later(sample, counts):  # three windows' samples late, and on another sample of each four
+        def later(
+            sample, counts
+        ):  # three windows' samples late, and on another sample of each four
             if len(history) > 12:
                 step({"accel": history[-2]}, counts)
 
@@ -102,8 +113,14 @@ def test_verify_names_a_wrong_node(lab):
 
 
 def test_verify_counts_near_threshold_differences_apart(lab):
-    hovering = Motion(30, loop=True, accel=[(x, 0, 1) for x in np.random.default_rng(0).normal(0.02, 0.0002, 601)])
-    program = tilt_program(window=1, trees=(Tree((Node(0, 0.0201, Leaf(1), Leaf(4)),)),), sensors=SensorSettings(30, 16))
+    hovering = Motion(
+        30, loop=True, accel=[(x, 0, 1) for x in np.random.default_rng(0).normal(0.02, 0.0002, 601)]
+    )
+    program = tilt_program(
+        window=1,
+        trees=(Tree((Node(0, 0.0201, Leaf(1), Leaf(4)),)),),
+        sensors=SensorSettings(30, 16),
+    )
     found = verified(lab, lambda chip: setattr(chip, "fine_mlc_input", True), program, hovering)
     assert found.disagreements and not found.mismatches
 
@@ -120,8 +137,13 @@ def test_settings_that_would_change_a_model_are_refused_with_the_reason(lab):
     ]:
         with pytest.raises(DeviceError, match=reason):
             start_capture(lab.fleet, bracelet.id, sampling=sampling)
-    slower = start_capture(lab.fleet, bracelet.id, seconds=1, sampling=Sampling(15, gyro_range_dps=250))
+    slower = start_capture(
+        lab.fleet, bracelet.id, seconds=1, sampling=Sampling(15, gyro_range_dps=250)
+    )
     assert (slower.warning, slower.wait().samples) == ("", 15)
-    assert "faster than the model" in start_capture(lab.fleet, bracelet.id, sampling=Sampling(240)).warning
+    assert (
+        "faster than the model"
+        in start_capture(lab.fleet, bracelet.id, sampling=Sampling(240)).warning
+    )
     with pytest.raises(DeviceError, match="capture is running"):
         lab.push(bracelet)

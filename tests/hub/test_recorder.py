@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+
 from rig.lab import Lab
 from rig.network import eventually
-
 from wristlab.hub.capturing import start_capture
 from wristlab.hub.recorder import Recorder, in_share
 from wristlab.store import Workspace
@@ -58,7 +58,9 @@ def test_mangled_packets_never_break_the_workspace(real_packets, tmp_path_factor
     stream = [bytearray(packet) for packet in real_packets[0]]
     for _ in range(data.draw(st.integers(1, 12))):
         packet = data.draw(st.sampled_from(stream))
-        packet[data.draw(st.integers(0, 60) | st.integers(0, 1000)) % len(packet)] = data.draw(st.integers(0, 255))
+        packet[data.draw(st.integers(0, 60) | st.integers(0, 1000)) % len(packet)] = data.draw(
+            st.integers(0, 255)
+        )
     with Workspace(tmp_path_factory.mktemp("mangled")) as workspace:
         store(workspace, map(bytes, stream))
         for info in workspace.recordings():
@@ -72,19 +74,30 @@ def test_one_bracelet_sending_rubbish_harms_no_other(lab, caplog):
     capture = start_capture(lab.fleet, bracelet.id, seconds=5)
     for device in ("broken", "stranger"):
         for size in range(0, 3000, 7):
-            lab.fleet.connection.publish(f"wristlab/{device}/samples", b"\1\2" + noise.randbytes(size))
+            lab.fleet.connection.publish(
+                f"wristlab/{device}/samples", b"\1\2" + noise.randbytes(size)
+            )
         for status in (b"[]", b'{"boot": "x", "online": true}', b"\xff", b"[" * 5000):
             lab.fleet.connection.publish(f"wristlab/{device}/status", status)
     assert (capture.wait().samples, len(lab.workspace.recordings())) == (600, 1)
-    eventually(lambda: "broken sent" in caplog.text and "'stranger', which is not paired" in caplog.text)
+    eventually(
+        lambda: "broken sent" in caplog.text and "'stranger', which is not paired" in caplog.text
+    )
     assert len(caplog.records) == 2
     assert [entry["id"] for entry in lab.fleet.overview() if entry["online"]] == ["wrist"]
 
 
-@pytest.mark.parametrize(("fault", "message"), [("locked", "holds it locked"), ("full", "disk is full")])
-def test_a_locked_or_full_database_is_reported_and_loses_nothing(tmp_path, monkeypatch, caplog, fault, message):
+@pytest.mark.parametrize(
+    ("fault", "message"), [("locked", "holds it locked"), ("full", "disk is full")]
+)
+def test_a_locked_or_full_database_is_reported_and_loses_nothing(
+    tmp_path, monkeypatch, caplog, fault, message
+):
     monkeypatch.setattr("wristlab.store.database.BUSY_TIMEOUT_S", 0.2)
-    with Lab(tmp_path) as lab, contextlib.closing(sqlite3.connect(lab.workspace.database.path)) as other:
+    with (
+        Lab(tmp_path) as lab,
+        contextlib.closing(sqlite3.connect(lab.workspace.database.path)) as other,
+    ):
         capture = start_capture(lab.fleet, lab.virtual().id, seconds=20)
         database = lab.recorder._workspace.database
         if fault == "locked":
@@ -103,7 +116,9 @@ def test_recorders_share_the_bracelets_and_a_capture_needs_none(tmp_path):
         names = ["a", "d"]
         assert [in_share(name, (1, 2)) for name in names] == [False, True]
         bracelets = [lab.virtual(device=name) for name in names]
-        second = lab.enter_context(Recorder(lab.workspace.folder, lab.address, lambda d: in_share(d, (2, 2))))
+        second = lab.enter_context(
+            Recorder(lab.workspace.folder, lab.address, lambda d: in_share(d, (2, 2)))
+        )
         assert start_capture(lab.fleet, bracelets[1].id, seconds=1).wait().samples == 120
         assert second.packets_committed == 0
         assert start_capture(lab.fleet, bracelets[0].id, seconds=1).wait().samples == 120

@@ -143,12 +143,16 @@ TWO_FEATURES = tilt_program(
 @pytest.mark.parametrize(
     "text",
     [
-        "J48 pruned tree\n------\n\nF1_VAR_on_ACC_Z <= 0.25\n|   F2_ABS_MEAN_on_ACC_X <= -1.5: a b (7.0/1.0)\n"
-        "|   F2_ABS_MEAN_on_ACC_X > -1.5: c (2.0)\nF1_VAR_on_ACC_Z > 0.25: a b (9.0)\n\nSize of the tree : 5",
+        "J48 pruned tree\n------\n\nF1_VAR_on_ACC_Z <= 0.25\n|   F2_ABS_MEAN_on_ACC_X <= -1.5: "
+        "a b (7.0/1.0)\n"
+        "|   F2_ABS_MEAN_on_ACC_X > -1.5: c (2.0)\nF1_VAR_on_ACC_Z > 0.25: "
+        "a b (9.0)\n\nSize of the tree : 5",
         "Tree\nVAR_on_ACC_Z > 0.250: a b {a b=9, c=0}\nVAR_on_ACC_Z ≤ 0.250\n"
-        "|   ABS(MEAN)_on_ACC_X > -1.500: c {a b=0, c=2}\n|   ABS(MEAN)_on_ACC_X ≤ -1.500: a b {a b=6, c=1}",
+        "|   ABS(MEAN)_on_ACC_X > -1.500: c {a b=0, c=2}\n|   ABS(MEAN)_on_ACC_X ≤ -1.500: "
+        "a b {a b=6, c=1}",
         "F1_x < 2.5e-1\n|   F2_x < -1.5: a b\n|   F2_x >= -1.5: c\nF1_x >= 2.5e-1: a b",
-        "F1_VARIANCE_ACC_Z <= 0,25\n F1_ABS_MEAN_ACC_X <= -1,5 : a b (7)\n F1_ABS_MEAN_ACC_X >  -1,5 : c (2)\n"
+        "F1_VARIANCE_ACC_Z <= 0,25\n F1_ABS_MEAN_ACC_X <= -1,5 : "
+        "a b (7)\n F1_ABS_MEAN_ACC_X >  -1,5 : c (2)\n"
         "F1_VARIANCE_ACC_Z > 0,25 : a b (9)\nClasses:\n=> a b, c",
     ],
     ids=["weka", "rapidminer", "matlab", "mems-studio"],

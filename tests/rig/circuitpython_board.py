@@ -117,7 +117,10 @@ def join(ssid, password, *, timeout):
 
 
 radio = SimpleNamespace(connected=False, connect=join, ap_info=SimpleNamespace(rssi=-60))
-pool = {name: getattr(socket, name) for name in ("getaddrinfo", "AF_INET", "SOCK_STREAM", "IPPROTO_TCP", "TCP_NODELAY")}
+pool = {
+    name: getattr(socket, name)
+    for name in ("getaddrinfo", "AF_INET", "SOCK_STREAM", "IPPROTO_TCP", "TCP_NODELAY")
+}
 stand_ins = {
     "busio": {"I2C": I2C},
     "digitalio": {"DigitalInOut": DigitalInOut, "Pull": SimpleNamespace(UP=1, DOWN=2)},
@@ -130,7 +133,10 @@ stand_ins = {
     "socketpool": {"SocketPool": lambda radio: SimpleNamespace(socket=Socket, **pool)},
     "storage": {"remount": remount},
     # Its ticks wrap soon after boot, on purpose.
-    "supervisor": {"runtime": SimpleNamespace(), "ticks_ms": lambda: round(emulator.time_s * 1000) - 5000 & 2**29 - 1},
+    "supervisor": {
+        "runtime": SimpleNamespace(),
+        "ticks_ms": lambda: round(emulator.time_s * 1000) - 5000 & 2**29 - 1,
+    },
     "watchdog": {"WatchDogMode": SimpleNamespace(RESET=1)},
     "wifi": {"radio": radio},
     "hashlib": {"new": hashlib.new},
@@ -140,7 +146,12 @@ for name in [name for name in sys.modules if name.startswith(("bracelet", "wrist
 sys.modules.update({name: SimpleNamespace(**members) for name, members in stand_ins.items()})
 sys.path.insert(0, "lib")
 sys.dont_write_bytecode = True
-sys.implementation.name, builtins.open, time.sleep, gc.mem_free = "circuitpython", guarded_open, sleep, lambda: 150_000
+sys.implementation.name, builtins.open, time.sleep, gc.mem_free = (
+    "circuitpython",
+    guarded_open,
+    sleep,
+    lambda: 150_000,
+)
 runpy.run_path("boot.py")
 state.is_booting = False
 runpy.run_path("code.py")

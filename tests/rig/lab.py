@@ -61,7 +61,9 @@ class Lab(ExitStack):
         """The firmware under this Python."""
         if address and address.tls:
             stage_authority(self.folder / device, address)
-        bracelet = VirtualBracelet(self.settings(device, address), self.folder / device, chip, speed=speed)
+        bracelet = VirtualBracelet(
+            self.settings(device, address), self.folder / device, chip, speed=speed
+        )
         bracelet.emulator.play(NOISE)
         self.enter_context(bracelet)
         self.fleet.status(device)

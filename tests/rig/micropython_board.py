@@ -1,4 +1,7 @@
-"""A board for the real MicroPython interpreter. Time is virtual, and everything is charged to it."""
+"""A board for the real MicroPython interpreter.
+
+Time is virtual, and everything is charged to it.
+"""
 
 import errno
 import json
@@ -24,7 +27,7 @@ TICKS_MASK = (1 << 30) - 1
 _IDLE_MS = 10
 
 
-class PowerCut(Exception):  # noqa: N818
+class PowerCut(Exception):
     pass
 
 
@@ -84,7 +87,13 @@ class MicroPythonBoard:
         Path(path).unlink(missing_ok=True)
         self._joined_at_ns, self._fed_ns = None, self.emulator.clock.now_ns
         folders = [".frozen", self.script.parent, ROOT / "device", ROOT / "shared"]
-        command = [find_program("micropython"), *self.interpreter_options, "-X", f"heapsize={self.heap}", self.script]
+        command = [
+            find_program("micropython"),
+            *self.interpreter_options,
+            "-X",
+            f"heapsize={self.heap}",
+            self.script,
+        ]
         with (
             socket.create_server(path, family=socket.AF_UNIX) as server,
             open(f"{path}.log", "wb") as log,

@@ -106,6 +106,7 @@ def make_certificates(folder):
     )
     openssl(f"req {key} -keyout server.key -out server.csr -subj /CN=localhost")
     openssl(
-        "x509 -req -in server.csr -CA ca.pem -CAkey ca.key -CAcreateserial -extfile names -out server.pem"
+        "x509 -req -in server.csr -CA ca.pem -CAkey ca.key -CAcreateserial -extfile names -out "
+        "server.pem"
     )
     return folder / "server.pem", folder / "server.key", folder / "ca.pem"

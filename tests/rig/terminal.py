@@ -20,7 +20,13 @@ class Terminal(ExitStack):
 
     def attempt(self, *arguments):
         done = subprocess.run(
-            self._command(arguments), cwd=self.folder, env=self.environment, capture_output=True, text=True, input="", timeout=200
+            self._command(arguments),
+            cwd=self.folder,
+            env=self.environment,
+            capture_output=True,
+            text=True,
+            input="",
+            timeout=200,
         )
         assert "Traceback" not in done.stderr, done.stderr
         return done
@@ -43,7 +49,12 @@ class Terminal(ExitStack):
         log = self.folder / f"terminal-{os.urandom(4).hex()}.log"
         with log.open("w") as output:
             process = subprocess.Popen(
-                self._command(arguments), cwd=self.folder, env=self.environment, stdout=output, stderr=output, start_new_session=True
+                self._command(arguments),
+                cwd=self.folder,
+                env=self.environment,
+                stdout=output,
+                stderr=output,
+                start_new_session=True,
             )
         process.log = log
         self.callback(process.wait)

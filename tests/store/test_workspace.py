@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+
 from reference import needs_module
 from rig.network import eventually
-
 from wristlab.errors import WorkspaceError
 from wristlab.hub.capturing import start_capture
 from wristlab.recording import LabelRange, Recording
@@ -22,7 +22,10 @@ def sample(seed=0, rows=600, **changes):
     values = np.random.default_rng(seed).normal(size=(rows, 6))
     values[300:340] = np.nan
     labels = (LabelRange(0, 4, "walk"), LabelRange(7, 12, HOSTILE))
-    return replace(Recording(values, CHANNELS, 50, name="../monday.csv", wearer="ana", labels=labels), **changes)
+    return replace(
+        Recording(values, CHANNELS, 50, name="../monday.csv", wearer="ana", labels=labels),
+        **changes,
+    )
 
 
 @pytest.fixture
@@ -39,7 +42,12 @@ def test_a_recording_comes_back_whole_and_is_never_stored_twice(workspace):
     assert [workspace.add(sample()), workspace.add(sample(name="copy"))] == [(1, True), (1, False)]
     loaded, info = workspace.load(1), workspace.info(1)
     np.testing.assert_array_equal(loaded.values, sample().values)
-    assert (loaded.labels, info.samples, info.lost_samples, workspace.gaps(1)) == (sample().labels, 560, 40, [(6, 6.8)])
+    assert (loaded.labels, info.samples, info.lost_samples, workspace.gaps(1)) == (
+        sample().labels,
+        560,
+        40,
+        [(6, 6.8)],
+    )
     part = workspace.load(1, 3, 8)
     np.testing.assert_array_equal(part.values, sample().values[150:400])
     assert part.labels == (LabelRange(0, 1, "walk"), LabelRange(4, 5, HOSTILE))
@@ -51,8 +59,20 @@ def test_a_new_range_replaces_what_it_overlaps(workspace):
     workspace.labels.remove(1, 3, 8)
     workspace.labels.rename(HOSTILE, "run")
     workspace.labels.add(1, 0, 99, "indoors", "place")
-    assert spans(workspace) == [(0, 1, "walk"), (0, 12, "indoors"), (1, 2, "sit"), (2, 3, "walk"), (8, 12, "run")]
-    for arguments in [(13, 14, "a"), (2, 1, "a"), (0, 1, " "), (0, 1, "a\nb"), (float("nan"), 1, "a")]:
+    assert spans(workspace) == [
+        (0, 1, "walk"),
+        (0, 12, "indoors"),
+        (1, 2, "sit"),
+        (2, 3, "walk"),
+        (8, 12, "run"),
+    ]
+    for arguments in [
+        (13, 14, "a"),
+        (2, 1, "a"),
+        (0, 1, " "),
+        (0, 1, "a\nb"),
+        (float("nan"), 1, "a"),
+    ]:
         with pytest.raises(WorkspaceError):
             workspace.labels.add(1, *arguments)
     assert len(spans(workspace)) == 5
@@ -65,12 +85,17 @@ def test_the_envelope_keeps_peaks_and_gaps_at_every_zoom(workspace):
     for start_s, end_s in [(0, 3000), (1200, 1300), (1234, 1235)]:
         times_s, extremes = workspace.envelope(1, start_s, end_s, 200)
         assert len(times_s) <= 200 and np.nanmax(extremes) == 9
-        assert times_s[np.nanargmax(extremes[:, 1, 0])] == pytest.approx(1234.57, abs=(end_s - start_s) / 150)
+        assert times_s[np.nanargmax(extremes[:, 1, 0])] == pytest.approx(
+            1234.57, abs=(end_s - start_s) / 150
+        )
     times_s, extremes = workspace.envelope(1, 0, 3000, 200)
     assert np.isnan(extremes[(times_s > 2010) & (times_s < 2080)]).all()
 
 
-@pytest.mark.parametrize("file_format", ["csv", "edge-impulse", "label-studio", pytest.param("parquet", marks=needs_module("pyarrow"))])
+@pytest.mark.parametrize(
+    "file_format",
+    ["csv", "edge-impulse", "label-studio", pytest.param("parquet", marks=needs_module("pyarrow"))],
+)
 def test_export_then_import_returns_the_same_data(workspace, tmp_path, file_format):
     workspace.add(sample())
     written = export(workspace, tmp_path / "out", file_format)
@@ -78,7 +103,9 @@ def test_export_then_import_returns_the_same_data(workspace, tmp_path, file_form
     with Workspace(tmp_path / "other") as other:
         assert import_files(other, [tmp_path / "out"])[0].outcome == "imported"
         loaded = other.load(1)
-    np.testing.assert_allclose(loaded.values, sample().values, rtol=1e-15 if file_format == "edge-impulse" else 0)
+    np.testing.assert_allclose(
+        loaded.values, sample().values, rtol=1e-15 if file_format == "edge-impulse" else 0
+    )
     assert (loaded.channels, loaded.rate_hz, loaded.labels) == (CHANNELS, 50, sample().labels)
     assert loaded.wearer == ("ana" if file_format != "edge-impulse" else None)
     if file_format == "csv":
@@ -94,7 +121,11 @@ def test_mems_studio_logs_are_class_folders_that_import_in_one_go(workspace, tmp
     with Workspace(tmp_path / "other") as other:
         outcomes = import_files(other, [tmp_path / "out"])
         assert [item.outcome for item in outcomes].count("refused") == 1
-        (walk,) = [other.load(info.id) for info in other.recordings() if [i.label for i in info.labels] == ["walk"]]
+        (walk,) = [
+            other.load(info.id)
+            for info in other.recordings()
+            if [i.label for i in info.labels] == ["walk"]
+        ]
         assert {item.outcome for item in import_files(other, written)} == {"already there"}
     np.testing.assert_allclose(walk.values, sample().values[:200], rtol=1e-8)
 
@@ -103,13 +134,22 @@ def test_arff_has_a_row_per_labelled_window(workspace, tmp_path):
     workspace.add(sample())
     (path,) = export(workspace, tmp_path / "features.arff")
     rows = path.read_text().split("@data\n")[1].splitlines()
-    assert (path.read_text().count(" numeric"), len(rows), rows[0].split(", ")[-1]) == (48, 4, "walk")
+    assert (path.read_text().count(" numeric"), len(rows), rows[0].split(", ")[-1]) == (
+        48,
+        4,
+        "walk",
+    )
 
 
 def test_label_studio_annotations_use_the_logs_own_times(workspace, tmp_path):
-    (tmp_path / "run.csv").write_text("time[ms],acc_x[g]\n" + "".join(f"{5000 + 20 * n},{n}\n" for n in range(100)))
+    (tmp_path / "run.csv").write_text(
+        "time[ms],acc_x[g]\n" + "".join(f"{5000 + 20 * n},{n}\n" for n in range(100))
+    )
     value = {"start": 5400, "end": 6000, "instant": False, "timeserieslabels": ["jump"]}
-    task = {"data": {"csv_url": "/data/upload/1/0a1b2c3d-run.csv"}, "annotations": [{"result": [{"type": "timeserieslabels", "value": value}]}]}
+    task = {
+        "data": {"csv_url": "/data/upload/1/0a1b2c3d-run.csv"},
+        "annotations": [{"result": [{"type": "timeserieslabels", "value": value}]}],
+    }
     (tmp_path / "a.json").write_text(json.dumps([task]))
     assert "Import that file first" in import_files(workspace, [tmp_path / "a.json"])[0].notes[0]
     import_files(workspace, [tmp_path / "a.json", tmp_path / "run.csv"])

@@ -22,7 +22,10 @@ def test_a_signed_message_is_json_and_no_byte_of_it_can_change():
     signer = Signer(KEY)
     message, ack = seal(signer, "t", b'{"do":1}'), seal_ack(signer, "t", 7, [(1, 3), (5, 5)])
     assert json.loads(message)["body"] == {"do": 1}
-    assert (signer.open("t", message), signer.open_ack("t", ack)) == (b'{"do":1}', (7, [(1, 3), (5, 5)]))
+    assert (signer.open("t", message), signer.open_ack("t", ack)) == (
+        b'{"do":1}',
+        (7, [(1, 3), (5, 5)]),
+    )
     for data, opener in ((message, signer.open), (ack, signer.open_ack)):
         for index in range(len(data)):
             assert opener("t", data[:index] + bytes([data[index] ^ 1]) + data[index + 1 :]) is None
@@ -33,7 +36,11 @@ def test_a_signed_message_is_json_and_no_byte_of_it_can_change():
 def test_frames_survive_noise_and_any_split(payloads, noise, step):
     stream = b"".join(noise + framing.encode("t", payload, True) for payload in payloads)
     decoder = framing.Decoder()
-    found = [m for start in range(0, len(stream), step) for m in decoder.feed(stream[start : start + step])]
+    found = [
+        m
+        for start in range(0, len(stream), step)
+        for m in decoder.feed(stream[start : start + step])
+    ]
     assert found == [("t", payload, True) for payload in payloads]
 
 

@@ -31,7 +31,10 @@ def _root(
     broker: Annotated[str | None, typer.Option(hidden=True)] = None,
     version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
 ) -> None:
-    """Record movement with a bracelet, and teach its sensor to recognise it. Try 'wristlab demo'."""
+    """Record movement with a bracelet, and teach its sensor to recognise it.
+
+    Try 'wristlab demo'.
+    """
     if version:
         print(__version__)
         raise typer.Exit

@@ -33,7 +33,7 @@ ExternalOption = Annotated[
     typer.Option(
         "--external",
         metavar="ADDRESS:REGISTER[,REG=VALUE...]",
-        help="A magnetometer on the sensor hub, and writes that start it, in hexadecimal: 1E:68,60=8C.",
+        help="A magnetometer on the hub, and its start-up writes, in hexadecimal: 1E:68,60=8C.",
     ),
 ]
 ExternalScale = Annotated[
@@ -111,7 +111,8 @@ def install(
         print(f"{device} is installed, and its {sensor} answers.")
     else:
         print(
-            f"{device} is installed. Reset the board (with Blinka, run main.py), then try 'wristlab doctor {device}'."
+            f"{device} is installed. "
+            f"Reset the board (with Blinka, run main.py), then try 'wristlab doctor {device}'."
         )
     if sensor and not ssid:
         print("Without Wi-Fi it reaches the broker through 'wristlab bridge'.")
@@ -229,7 +230,8 @@ def capture(
         print_json(info)
     else:
         print(
-            f"Recording {info.id}: {info.samples} samples at {info.rate_hz:g} Hz, {info.lost_samples} lost."
+            f"Recording {info.id}: "
+            f"{info.samples} samples at {info.rate_hz:g} Hz, {info.lost_samples} lost."
         )
 
 
@@ -304,7 +306,8 @@ def push(
         print(f"{device} runs {deployment.name} (version {deployment.version}).")
     else:
         print(
-            f"{device} is offline. It gets {deployment.name} when it returns, if 'wristlab serve' is running."
+            f"{device} is offline. "
+            f"It gets {deployment.name} when it returns, if 'wristlab serve' is running."
         )
 
 
@@ -390,7 +393,8 @@ def verify(
         )
         raise typer.Exit(bool(found.mismatches))
     print(
-        f"{found.windows} windows of recording {found.recording}, at window phase {found.window_phase} and decimation phase {found.decimation_phase}:"
+        f"{found.windows} windows of recording {found.recording}, at window phase "
+        f"{found.window_phase} and decimation phase {found.decimation_phase}:"
     )
     print(f"{len(found.mismatches)} disagree, and {near} more differ only near a threshold.")
     if found.mismatches:
@@ -407,5 +411,6 @@ def verify(
         raise typer.Exit(1)
     if found.results_seen < 2:
         warn(
-            "The chip gave only one result, which proves little. Try again, and move in several ways."
+            "The chip gave only one result, which proves little. "
+            "Try again, and move in several ways."
         )

@@ -68,7 +68,8 @@ def import_(
             say(f"{'error' if item.outcome == 'refused' else 'warning'}: {note}")
         if item.outcome == "already there" and (label or wearer):
             warn(
-                f"{item.file} is already recording {item.recording}; 'wristlab label' changes its labels and wearer."
+                f"{item.file} is already recording {item.recording}; "
+                "'wristlab label' changes its labels and wearer."
             )
         if item.outcome != "refused" and not as_json:
             size = f", {item.samples} samples at {item.rate_hz:g} Hz" if item.samples else ""
@@ -98,20 +99,26 @@ def recordings(
         print_json(infos)
     elif not infos:
         say(
-            "No recordings yet. Make one with 'wristlab capture', or bring one with 'wristlab import'."
+            "No recordings yet. "
+            "Make one with 'wristlab capture', or bring one with 'wristlab import'."
         )
     else:
         print_table(
             ["id", "name", "wearer", "seconds", "Hz", "samples", "lost", "labels"],
             (
                 [
-                    info.id, info.name + f" ({info.state})" * (info.state != "complete"), info.wearer,
-                    f"{info.duration_s:.1f}", f"{info.rate_hz:.4g}", info.samples, info.lost_samples,
+                    info.id,
+                    info.name + f" ({info.state})" * (info.state != "complete"),
+                    info.wearer,
+                    f"{info.duration_s:.1f}",
+                    f"{info.rate_hz:.4g}",
+                    info.samples,
+                    info.lost_samples,
                     ", ".join(dict.fromkeys(item.label for item in info.labels)),
                 ]
                 for info in infos
             ),
-        )  # fmt: skip
+        )
 
 
 @app.command()
@@ -214,7 +221,8 @@ def erase(
     print(f"Erased {len(ids)} recordings.")
     for folder in folders:
         warn(
-            f"The model in {folder} was trained on them and may name the wearer. Delete or retrain it."
+            f"The model in {folder} was trained on them and may name the wearer. "
+            "Delete or retrain it."
         )
 
 

@@ -161,7 +161,8 @@ def train(
     print(f"Wrote {output}: {description['summary']}.")
     for score in description["scores"]:
         print(
-            f"{score['label_set']}: {score['accuracy']:.1%} accuracy, {score['macro_f1']:.1%} macro F1, on held-out {score['held_out']}s."
+            f"{score['label_set']}: {score['accuracy']:.1%} accuracy, {score['macro_f1']:.1%} "
+            f"macro F1, on held-out {score['held_out']}s."
         )
     for line in filter(None, [compared, *description["advice"]]):
         print(line)
@@ -221,7 +222,8 @@ def predict(
     from wristlab.formats.table import spreadsheet_safe
     from wristlab.learn.models import load_model
 
-    loaded, rows = load_model(model, label_set), []
+    loaded = load_model(model, label_set)
+    rows: list[list[str]] = []
     for path in logs:
         offset_s, before = 0.0, len(rows)
         for recording in read_recordings(

@@ -141,7 +141,9 @@ def run(
     gyro_unit: GyroUnitOption = None,
     decimal: DecimalOption = None,
 ) -> None:
-    """Print CSV with a row per window: features, tree results, and outputs after the metaclassifier."""
+    """Print CSV with a row per window: features, tree results, and outputs after the
+    metaclassifier.
+    """
     from wristlab import mlc
     from wristlab.formats.logs import ReadOptions
     from wristlab.mlc.names import feature_names
@@ -192,7 +194,8 @@ def features(
         rows += [(window.features, label or Path(path).resolve().parent.name) for window in windows]
     write_text(output, render_arff(feature_names(program), rows))
     say(
-        f"Wrote {output}: {len(rows)} windows of {', '.join(dict.fromkeys(label for _, label in rows))}."
+        f"Wrote {output}: "
+        f"{len(rows)} windows of {', '.join(dict.fromkeys(label for _, label in rows))}."
     )
 
 

@@ -1,8 +1,10 @@
 """Commands that keep running: the demo, the server and a virtual bracelet."""
 
+import os
 import re
+import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -21,7 +23,31 @@ from wristlab.cli.common import (
     warn,
 )
 
+if TYPE_CHECKING:
+    from wristlab.hub.server import Hub
+
 app = typer.Typer()
+
+PortOption = Annotated[
+    int | None,
+    typer.Option(min=1, max=65535, help="Of the dashboard. Default: 8080, or a free one."),
+]
+BrowserOption = Annotated[bool, typer.Option(help="Open the dashboard, if run in a terminal.")]
+
+
+def _show_dashboard(hub: "Hub", port: int | None, *, lan: bool, browser: bool) -> None:
+    import threading
+    import webbrowser
+
+    from wristlab.dashboard.server import serve_dashboard
+
+    def announce(links: list[str]) -> None:
+        say(f"The dashboard is at {' and '.join(links)}. Ctrl-C stops.")
+        has_screen = sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys()
+        if browser and has_screen and sys.stderr.isatty():
+            threading.Thread(target=webbrowser.open, args=links[:1], daemon=True).start()
+
+    serve_dashboard(hub, port, lan=lan, on_ready=announce)
 
 
 @app.command()
@@ -32,6 +58,8 @@ def demo(
     workspace: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Keep the demo's data here.")
     ] = None,
+    port: PortOption = None,
+    browser: BrowserOption = True,
     broker: BrokerOption = None,
 ) -> None:
     """The whole loop on a virtual bracelet: record, train, push, recognise."""
@@ -63,10 +91,14 @@ def demo(
             print(f"{'ok    ' if holds else 'FAILED'} {claim}")
         if check:
             raise typer.Exit(not all(outcome.checks.values()))
+        _show_dashboard(hub, port, lan=False, browser=browser)
 
 
 @app.command()
 def serve(
+    port: PortOption = None,
+    dashboard: Annotated[bool, typer.Option(help="Serve the dashboard too.")] = True,
+    browser: BrowserOption = True,
     broker_port: Annotated[
         int | None,
         typer.Option(
@@ -92,7 +124,7 @@ def serve(
         ),
     ] = None,
 ) -> None:
-    """Run the broker and the recorder, until Ctrl-C."""
+    """Run the broker, the recorder and the dashboard, until Ctrl-C."""
     from wristlab.hub.address import given_broker
     from wristlab.hub.server import Hub, TlsFiles
 
@@ -110,12 +142,14 @@ def serve(
             share=(int(parts[1]), int(parts[2])) if share else None,
         ) as hub,
     ):
-        say(f"Recording into {opened.folder} from the broker at {hub.address}. Ctrl-C stops.")
+        say(f"Recording into {opened.folder} from the broker at {hub.address}.")
         if lan:
-            say(
-                f"The broker is open to the network. Its login is in {opened.folder / 'broker.json'}."
-            )
-        wait_for_ctrl_c()
+            say(f"Open to the network. The broker's login is in {opened.folder / 'broker.json'}.")
+        if dashboard:
+            _show_dashboard(hub, port, lan=lan, browser=browser)
+        else:
+            say("Ctrl-C stops.")
+            wait_for_ctrl_c()
 
 
 @app.command()
@@ -152,6 +186,7 @@ def emulate(
     ):
         fleet.status(bracelet.id)
         say(
-            f"{bracelet.id} is online at {fleet.address}. It can act out: {', '.join(bracelet.labels) or 'its logs'}. Ctrl-C stops."
+            f"{bracelet.id} is online at {fleet.address}. It can act out: "
+            f"{', '.join(bracelet.labels) or 'its logs'}. Ctrl-C stops."
         )
         wait_for_ctrl_c(lambda: bracelet.is_running)

@@ -17,7 +17,9 @@ _POLL_LIMIT_MS = 1000
 class Emulator:
     """Time passes only through bus traffic, `advance`, `run` and `wait_for_interrupt`."""
 
-    def __init__(self, chip: str = chips.ISM6HG256X, *, address: int = 0x6A, bus_hz: int = 400_000):
+    def __init__(
+        self, chip: str = chips.ISM6HG256X, *, address: int = 0x6A, bus_hz: int = 400_000
+    ) -> None:
         if chip.upper() not in chips.NAMES:
             raise ProgramError(
                 f"The emulator has the {' and the '.join(chips.NAMES)}, not {chip!r}."

@@ -36,7 +36,9 @@ class VirtualClock:
 class I2C:
     """The methods of MicroPython's `machine.I2C`, and those of CircuitPython's that differ."""
 
-    def __init__(self, chip: EmulatedChip, clock: VirtualClock, address: int, frequency_hz: int):
+    def __init__(
+        self, chip: EmulatedChip, clock: VirtualClock, address: int, frequency_hz: int
+    ) -> None:
         self._chip, self._clock, self._address = chip, clock, address
         self._byte_ns = _CLOCKS_PER_BYTE * 1e9 / frequency_hz
         self._pointer = 0

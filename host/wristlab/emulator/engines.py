@@ -218,7 +218,9 @@ class Engines:
         return None
 
     def _settled(self, source: str | int) -> float:
-        """From a zero state a high-pass turns gravity into a jolt; the FSM is spared that sample."""
+        """From a zero state a high-pass turns gravity into a jolt; the FSM is spared that
+        sample.
+        """
         return self._value(source) if self._core and self._core.samples_seen > 1 else 0.0
 
     def tree_output(self, index: int) -> int:

@@ -194,7 +194,7 @@ class StateMachine:
 
     def _emit(self) -> None:
         working = f"TMASK{self._mask}"
-        value = self.program[working] if working in self.program else 0
+        value = self.program[working] if working in self.program else 0  # noqa: SIM401
         changed, self._output = value != self._output, value
         interrupts = self._interrupts == "always" or (self._interrupts == "on change" and changed)
         self._chip.fsm_output(self.program.number, value, interrupts)

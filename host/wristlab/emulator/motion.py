@@ -14,7 +14,9 @@ class Motion:
     After the last row the motion starts again if `loop` is set, and otherwise stays there.
     """
 
-    def __init__(self, rate_hz: float, *, loop: bool = False, **rows: Sequence[Sequence[float]]):
+    def __init__(
+        self, rate_hz: float, *, loop: bool = False, **rows: Sequence[Sequence[float]]
+    ) -> None:
         unknown = rows.keys() - AT_REST.keys()
         if unknown or rate_hz <= 0 or len({len(values) for values in rows.values()} - {0}) != 1:
             raise ValueError(

@@ -33,7 +33,7 @@ def parse_sample(document: dict[str, Any], path: Path, options: ReadOptions) -> 
             raise ValueError("it has no usable values or interval")
         kept = [n for n, column in enumerate(columns) if column.role in ("sensor", "extra")]
         log = signals_log(str(path), values[:, kept], [columns[n] for n in kept], options)
-        log.times_s = np.arange(len(values)) * interval_s
+        log.times_s = np.arange(len(values), dtype=np.float64) * float(interval_s)
         labels = np.full(len(values), "", dtype=object)
         if (path.parent / LABELS_NAME).exists():
             ranges = parse_json(

@@ -49,12 +49,16 @@ def parse_annotations(document: list[dict[str, Any]], path: Path) -> list[Task]:
             ]
             ranges = [
                 LabelRange(
-                    float(r["value"]["start"]), float(r["value"]["end"]), str(r["value"]["timeserieslabels"][0]),
-                    r["from_name"].removeprefix(f"{_CONTROL}_") if r.get("from_name", "").startswith(f"{_CONTROL}_") else DEFAULT_LABEL_SET,
+                    float(r["value"]["start"]),
+                    float(r["value"]["end"]),
+                    str(r["value"]["timeserieslabels"][0]),
+                    r["from_name"].removeprefix(f"{_CONTROL}_")
+                    if r.get("from_name", "").startswith(f"{_CONTROL}_")
+                    else DEFAULT_LABEL_SET,
                 )
                 for r in results
                 if not r["value"].get("instant")
-            ]  # fmt: skip
+            ]
         except (
             AttributeError,
             IndexError,
@@ -64,7 +68,8 @@ def parse_annotations(document: list[dict[str, Any]], path: Path) -> list[Task]:
             ValueError,
         ) as error:
             raise FileError(
-                f"{path}, task {number}: expected a CSV's address and time-series labels with numeric "
+                f"{path}, task {number}: "
+                "expected a CSV's address and time-series labels with numeric "
                 f"times ({error!r}). Export the project as JSON."
             ) from None
         tasks.append(Task(PurePosixPath(unquote(url)).name, ranges))

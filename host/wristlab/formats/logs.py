@@ -62,7 +62,9 @@ def parse_log(text: str, source: str, options: ReadOptions) -> Log:
     if not has_values.any():
         raise FileError(f"{source}: every sensor column is empty. Check that it is the right file.")
     columns = [
-        table.columns[index] for index, keep in zip(indexes, has_values, strict=True) if keep
+        table.columns[index]
+        for index, keep in zip(indexes, np.ravel(has_values), strict=True)
+        if keep
     ]
     log = signals_log(source, values[:, has_values], columns, options)
     log.warnings[:0] = table.warnings

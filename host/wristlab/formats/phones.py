@@ -88,17 +88,18 @@ def _aligned(log: Log, other: Log) -> np.ndarray:
             f"{other.source} cannot be joined with {log.source} without both their times."
         )
     own_s, other_s = (
-        part.times_s + part.details["time_origin"] / part.details["time_per_second"]
+        float(part.details["time_origin"] / part.details["time_per_second"])
         for part in (log, other)
-    )  # type: ignore[operator]
-    return interpolate(own_s, other_s, other.values)
+    )
+    return interpolate(log.times_s + own_s, other.times_s + other_s, other.values)
 
 
 def _merge(source: str, readers: Readers, options: ReadOptions) -> Log:
     main = next((name for name in _MAIN_FILES if name in readers), None)
     if main is None:
         raise FileError(
-            f"{source} is not an export of Sensor Logger or phyphox: it has none of {', '.join(_MAIN_FILES)}."
+            f"{source} is not an export of Sensor Logger or phyphox: "
+            f"it has none of {', '.join(_MAIN_FILES)}."
         )
     log = _with_gravity(_part(source, readers, main, options), readers, options)
     if main != "gyroscope.csv" and "gyroscope.csv" in readers:

@@ -95,7 +95,7 @@ def fill_missing(values: Floats, rate_hz: float, source: str) -> list[str]:
     is_gap = np.isnan(values).any(axis=1)
     values[is_gap] = np.nan
     notes = [f"{source}: {filled} missing values were interpolated."] if filled else []
-    if gaps := true_runs(is_gap):
+    if gaps := true_runs(np.asarray(is_gap)):
         notes.append(
             f"{source}: {is_gap.sum()} samples are missing in {len(gaps)} gaps, the first at "
             f"{gaps[0][0] / rate_hz:.2f} s. They stay gaps."

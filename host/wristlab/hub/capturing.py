@@ -96,7 +96,8 @@ def start_capture(
     except DeviceError as error:
         if sampling.external and "poll of register" in str(error):
             raise DeviceError(
-                f"No sensor answers on {device}'s hub at address {sampling.external.address:#04x}. Check its wiring."
+                f"No sensor answers on {device}'s hub at address {sampling.external.address:#04x}. "
+                "Check its wiring."
             ) from None
         raise
     return Capture(fleet, device, status["boot"], result["capture"], planner.warning)

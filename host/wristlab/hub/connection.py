@@ -83,7 +83,8 @@ class Connection:
         if not self._answered.wait(_TIMEOUT_S) or self._refusal:
             self.close()
             raise BrokerError(
-                f"The broker at {address} did not accept the connection ({self._refusal or 'no answer'}). "
+                f"The broker at {address} did not accept the connection "
+                f"({self._refusal or 'no answer'}). "
                 "Check that it speaks MQTT, and give any login as mqtt://USER:PASSWORD@HOST:PORT."
             )
         return self
@@ -132,7 +133,7 @@ class Connection:
 
     def _received(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
         try:
-            self._on_message(message.topic, message.payload, message.retain)
+            self._on_message(message.topic, bytes(message.payload), message.retain)
         except Exception:  # paho would end its thread, and every other bracelet would go unheard
             log.exception("A message on %r could not be handled.", message.topic)
 

@@ -46,7 +46,10 @@ def examine(fleet: Fleet, device: str) -> Iterator[Finding]:
         )
         yield from _health(status)
         if status["problem"]:
-            advice = "Check its power, that SDA and SCL are not swapped and have pull-ups, and that CS is high."
+            advice = (
+                "Check its power, that SDA and SCL are not swapped and have "
+                "pull-ups, and that CS is high."
+            )
             yield Finding(
                 False, "sensor", f"The sensor is not running: {status['problem']}. {advice}"
             )
@@ -95,10 +98,14 @@ def _health(status: Message) -> Iterator[Finding]:
         yield Finding(
             False,
             "recorder",
-            f"{status['waiting_bytes']} bytes wait on the board. Is 'wristlab serve' running for this workspace?",
+            f"{status['waiting_bytes']} bytes wait on the board. "
+            "Is 'wristlab serve' running for this workspace?",
         )
     if status["overruns"] or status["lost_packets"]:
-        text = f"{status['overruns']} FIFO overruns and {status['lost_packets']} packets without room since boot."
+        text = (
+            f"{status['overruns']} FIFO overruns and {status['lost_packets']} "
+            "packets without room since boot."
+        )
         yield Finding(False, "losses", f"{text} They show as gaps; a lower rate avoids them.")
     for fault, count in status["faults"].items():
         yield Finding(
@@ -134,7 +141,10 @@ def _sample_rate(fleet: Fleet, device: str) -> Finding:
     elapsed_s = (read_header(stream[-1]).uptime_ms - read_header(stream[0]).uptime_ms) / 1000
     rate_hz, nominal_hz = (decoder.end_row - first_row) / elapsed_s, decoder.layout.rate_hz
     error = rate_hz / nominal_hz - 1
-    text = f"True rate {rate_hz:.1f} Hz, {error:+.1%} from {nominal_hz:g} Hz; its trim says {decoder.layout.trim:+.1%}."
+    text = (
+        f"True rate {rate_hz:.1f} Hz, {error:+.1%} from {nominal_hz:g} Hz; its trim "
+        f"says {decoder.layout.trim:+.1%}."
+    )
     return Finding(abs(error) < _MAX_RATE_ERROR, "samples", text)
 
 
@@ -155,7 +165,8 @@ def _engines(
             yield Finding(
                 False,
                 "MLC",
-                f"{config['name']} sets {field}, but the sensor has lost it. It has now been loaded again.",
+                f"{config['name']} sets {field}, but the sensor has lost it. "
+                "It has now been loaded again.",
             )
             return
     if fields["emb_func_exec_ovr"]:
@@ -182,13 +193,16 @@ def _engines(
     ]
     if is_stuck and report["sensor_ms"] > 2000 * first_result_s:
         reason = (
-            "the tree keeps changing its mind, so its metaclassifier lets no result through. Hold one activity"
-            if longest else "although its tree cannot give 0. Cut the sensor's power and reconnect it"
-        )  # fmt: skip
+            "the tree keeps changing its mind, so its metaclassifier lets no result through. "
+            "Hold one activity"
+            if longest
+            else "although its tree cannot give 0. Cut the sensor's power and reconnect it"
+        )
         yield Finding(
             False,
             "MLC",
-            f"The output has been 0 for {report['sensor_ms'] / 1000:.0f} s: {reason}, then run 'wristlab verify'.",
+            f"The output has been 0 for {report['sensor_ms'] / 1000:.0f} s: "
+            f"{reason}, then run 'wristlab verify'.",
         )
     else:
         now = ", ".join(
@@ -197,6 +211,7 @@ def _engines(
         yield Finding(
             True,
             "MLC",
-            f"{config['name']} runs, and says {now}. It interrupts only on a change, at most every {program.window / program.rate_hz:.2g} s.",
+            f"{config['name']} runs, and says {now}. It interrupts only on a change, at most every "
+            f"{program.window / program.rate_hz:.2g} s.",
         )
     yield from (Finding(True, "note", warning) for warning in explanation.warnings)

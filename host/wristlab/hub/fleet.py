@@ -173,7 +173,8 @@ class Fleet:
                 )
                 if len(sealed) > topics.MAX_COMMAND_BYTES:
                     raise DeviceError(
-                        f"The command is over {topics.MAX_COMMAND_BYTES} bytes. Use shorter or fewer names."
+                        f"The command is over {topics.MAX_COMMAND_BYTES} bytes. "
+                        "Use shorter or fewer names."
                     )
                 self.connection.publish(topic, sealed)
                 self.wait_until(lambda: self._results[request], _REPEAT_AFTER_S)

@@ -116,7 +116,8 @@ def install(
     _mpremote(port, "reset")
     if not (sensor := re.search(r"^sensor: (\w+)", report, re.M)):
         raise DeviceError(
-            f"The firmware is installed as {device}, but {report.strip().removeprefix('problem: ')}. "
+            f"The firmware is installed as {device}, but "
+            f"{report.strip().removeprefix('problem: ')}. "
             f"Check the wiring for {board} in hardware/README.md, or override a pin with --pin."
         )
     return device, sensor[1]
@@ -236,7 +237,8 @@ def _mpremote(port: str, *arguments: str) -> str:
     if done.returncode:
         last_line = (done.stdout + done.stderr).strip().splitlines()[-1:]
         raise DeviceError(
-            f"mpremote failed on {port}: {''.join(last_line)}. Check that the board runs MicroPython "
+            f"mpremote failed on {port}: {''.join(last_line)}. "
+            "Check that the board runs MicroPython "
             "and that nothing else, such as 'wristlab bridge', has the port open. For "
             "CircuitPython, give the CIRCUITPY drive as --port."
         )

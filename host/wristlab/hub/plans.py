@@ -187,7 +187,10 @@ class Planner:
             return allowed[rate_hz]
         problem = f"The {table.name} has no rate of {rate_hz:g} Hz"
         if rate_hz in offered(every_set):
-            problem = f"{rate_hz:g} Hz is in another rate set, which would change the loaded model's speed"
+            problem = (
+                f"{rate_hz:g} Hz is in another rate set, which would change "
+                "the loaded model's speed"
+            )
         raise DeviceError(f"{problem}. Choose from {', '.join(f'{hz:g}' for hz in allowed)}.")
 
     def _sensor_rate(self, sensor: str) -> int:
@@ -221,7 +224,8 @@ class Planner:
             if asked not in (None, scales[code][0]):
                 raise DeviceError(
                     f"The loaded model was made for an {name} of ±{scales[code][0]:g}, and "
-                    f"±{asked:g} would change it. Leave the range out, or push another configuration."
+                    f"±{asked:g} would change it. "
+                    "Leave the range out, or push another configuration."
                 )
             return code
         asked = asked or _DEFAULT_RANGES.get(sensor, _DEFAULTS[self._table.name][1])

@@ -96,7 +96,8 @@ def labelled(
     for name, names in classes.items():
         if len(names) < 2:
             raise TrainingError(
-                f"The label set {name!r} has only the class {''.join(names)!r}, and telling classes "
+                f"The label set {name!r} has only the class {''.join(names)!r}, and telling "
+                "classes "
                 "apart takes two. Record another, or name the unlabelled time with --background."
             )
     return kept, classes

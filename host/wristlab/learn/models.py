@@ -15,8 +15,6 @@ from wristlab.recording import Recording
 
 FORMAT = 1
 DESCRIPTION_NAME = "model.json"
-HELD_OUT_NAME = "held-out.json"
-REPORT_NAME = "report.html"
 
 
 @dataclass(frozen=True)
@@ -29,7 +27,9 @@ class Trained:
 
 class Model(Protocol):
     def predict(self, recording: Recording, *, whole: bool = False) -> list[Prediction]:
-        """A prediction per window or gesture, before smoothing; with `whole`, one for everything."""
+        """A prediction per window or gesture, before smoothing; with `whole`, one for
+        everything.
+        """
 
 
 def vote(predictions: list[Prediction], recording: Recording) -> list[Prediction]:
@@ -55,7 +55,8 @@ def read_description(folder: PathLike) -> dict[str, Any]:
     path = Path(folder) / DESCRIPTION_NAME
     if not path.is_file():
         raise FileError(
-            f"{folder} is not a model: it has no {DESCRIPTION_NAME}. Make one with 'wristlab train -o {folder}'."
+            f"{folder} is not a model: it has no {DESCRIPTION_NAME}. "
+            f"Make one with 'wristlab train -o {folder}'."
         )
     description = parse_json(read_text(path, 16), path)
     if isinstance(description, dict):

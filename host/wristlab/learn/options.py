@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from wristlink.chips import ISM6HG256X
 
 SENSOR_TREE = "sensor-tree"
+HELD_OUT_NAME, REPORT_NAME = "held-out.json", "report.html"
 TASKS = ("activity", "gesture", "wearer")
 
 Progress = Callable[[str, float], object]

@@ -42,7 +42,7 @@ def _exponent_only(typing_context: Any, value: Any) -> Any:
 @overload(half.binade, jit_options={"forceinline": True})
 def _compiled_binade(value):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
     def binade(value):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
-        power = _exponent_only(value)  # type: ignore[call-arg]
+        power: float = _exponent_only(value)  # type: ignore[call-arg]
         return power if power > half.SMALLEST_NORMAL else half.SMALLEST_NORMAL
 
     return binade
@@ -53,7 +53,7 @@ for _shared in (
     steps.squared_norm, steps.variance, steps.crosses,
     steps.is_positive_peak, steps.is_negative_peak, *steps.FILTER_STEPS.values(),
 ):  # fmt: skip
-    register_jitable(forceinline=True, error_model="numpy")(_shared)
+    register_jitable(forceinline=True, error_model="numpy")(_shared)  # type: ignore[type-var]
 
 _kernel: Callable[[Any], Any] = numba.njit(cache=True, nogil=True, error_model="numpy")
 

@@ -146,7 +146,8 @@ def check_encodable(program: Program) -> None:
             for number, tree in enumerate(program.trees[:-1], 1)
         ]
     excesses = [
-        f"{item.name}: {item.used}, which is {item.used - item.limit} over the limit of {item.limit}"
+        f"{item.name}: "
+        f"{item.used}, which is {item.used - item.limit} over the limit of {item.limit}"
         for item in limits
         if item.used > item.limit
     ]
@@ -158,7 +159,7 @@ def check_encodable(program: Program) -> None:
 
 
 def _exports_values(program: Program) -> bool:
-    return any(item.to_fifo for item in (*program.filters, *program.features))
+    return any(item.to_fifo for item in program.readers)
 
 
 def unproven_parts(program: Program) -> list[str]:
@@ -172,7 +173,7 @@ def unproven_parts(program: Program) -> list[str]:
     if program.device.accel_axes == "xy":
         planar = {n for n, f in enumerate(program.filters, 1) if f.input == "accel_xyz"}
         unknown = {"accel_z", "accel_v", "accel_v2", *(f"filter{n}_z" for n in planar)}
-        used = {item.input for item in (*program.filters, *program.features)}
+        used = {item.input for item in program.readers}
         parts += [f"the signal {name} on a two-axis chip" for name in sorted(used & unknown)]
     if program.third_sensor and program.third_sensor.bits == 24:
         parts.append("the 24-bit external input")

@@ -41,7 +41,13 @@ class Explanation:
         report = {"usage": [asdict(item) for item in self.usage], "warnings": self.warnings}
         if self.program:
             return to_json(self.program) | report
-        empty = {"rate_hz": None, "window": None, "filters": [], "features": [], "trees": []}
+        empty: dict[str, Any] = {
+            "rate_hz": None,
+            "window": None,
+            "filters": [],
+            "features": [],
+            "trees": [],
+        }
         return {"chip": self.chip, "sensors": asdict(self.sensors), **empty, **report}
 
     def to_text(self, *, whole_trees: bool = False) -> str:

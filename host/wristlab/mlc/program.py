@@ -187,7 +187,7 @@ class Program:
 
     def __post_init__(self) -> None:
         chip = find_chip(self.chip)
-        named = {split_signal(item.input)[0] for item in (*self.filters, *self.features)}
+        named = {split_signal(item.input)[0] for item in self.readers}
         unknown = set(self.inputs) - set(SENSORS)
         if unknown:
             raise ProgramError(f"Unknown input {min(unknown)!r}; use {', '.join(SENSORS)}.")
@@ -212,6 +212,11 @@ class Program:
     @property
     def device(self) -> Chip:
         return find_chip(self.chip)
+
+    @property
+    def readers(self) -> tuple[Filter | Feature, ...]:
+        """Everything that has an input signal."""
+        return (*self.filters, *self.features)
 
     @property
     def decimation(self) -> int:

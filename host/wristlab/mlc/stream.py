@@ -182,7 +182,7 @@ class Core:
         self.feature_values = [0.0] * len(program.features)
         self.filter_states: dict[str, tuple[float, float]] = {}
         self.samples_seen = 0
-        wanted = {item.input for item in (*program.filters, *program.features)}
+        wanted = {item.input for item in program.readers}
         chip = program.device
         self._sensors = [
             (

@@ -56,7 +56,7 @@ def parse_tree(
 ) -> Tree:
     """Read a tree over `program`'s features.
 
-    `labels` fixes the class of each result; `feature_numbers` maps other names to features (from 1).
+    `labels` fixes the class of each result; `feature_numbers` numbers other features (from 1).
     """
     branches = _branches(text, source)
     classes = list(dict.fromkeys(b.label for b in branches if b.label is not None))

@@ -125,7 +125,8 @@ class Captures:
             recording,
         )  # fmt: skip
         self._database.execute_many(
-            "INSERT INTO labels (recording, label_set, start_s, end_s, label) VALUES (?, ?, ?, ?, ?)",
+            "INSERT INTO labels (recording, label_set, start_s, end_s, label) VALUES (?, ?, ?, ?, "
+            "?)",
             [(recording, DEFAULT_LABEL_SET, *item) for item in capture.labels()],
         )
         self._database.query("DELETE FROM packets WHERE recording = ?", recording)
@@ -145,7 +146,8 @@ class StoredCapture:
     def _stored(self) -> Iterator[list[bytes]]:
         sequence = -1
         while rows := self._database.query(
-            "SELECT sequence, data FROM packets WHERE recording = ? AND sequence > ? ORDER BY sequence LIMIT ?",
+            "SELECT sequence, data FROM packets WHERE recording = ? AND sequence > ? ORDER BY "
+            "sequence LIMIT ?",
             self._recording, sequence, _PACKETS_PER_PASS,
         ):  # fmt: skip
             sequence = rows[-1]["sequence"]

@@ -70,7 +70,8 @@ class Database:
                 self.path.touch(0o600)  # it holds the bracelets' keys
         except OSError as error:
             raise WorkspaceError(
-                f"{folder} cannot be a workspace: {error.strerror}. Choose another with --workspace."
+                f"{folder} cannot be a workspace: {error.strerror}. "
+                "Choose another with --workspace."
             ) from None
         with self._translated():
             self._connection = sqlite3.connect(

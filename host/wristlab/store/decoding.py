@@ -133,7 +133,10 @@ class StreamDecoder:
         self.end_row = 0
 
     def feed(self, stream: Sequence[bytes]) -> list[Block]:
-        """Packets in the order they were made. A live stream shows its losses by sequence number."""
+        """Packets in the order they were made.
+
+        A live stream shows its losses by sequence number.
+        """
         blocks: list[Block] = []
         run: list[bytes] = []
         for packet in stream:

@@ -81,11 +81,11 @@ class Devices:
     def events(self, device: str, since: float = 0, until: float = float("inf")) -> list[Event]:
         rows = self._database.query(
             "SELECT started_at + uptime_ms / 1000.0 AS time, source, label, boot, details "
-            "FROM events JOIN boots USING (device, boot) WHERE device = ? AND time >= ? AND time < ? "
-            "ORDER BY time, sequence, position",
+            "FROM events JOIN boots USING (device, boot) WHERE device = ? "
+            "AND time >= ? AND time < ? ORDER BY time, sequence, position",
             device, since, until,
         )  # fmt: skip
-        return [Event(*row[:4], json.loads(row[4])) for row in rows]
+        return [Event(**dict(row) | {"details": json.loads(row["details"])}) for row in rows]
 
     def deployments(self, device: str | None = None) -> list[Deployment]:
         """Newest first."""

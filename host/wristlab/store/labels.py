@@ -13,7 +13,9 @@ _COLUMNS = "start_s, end_s, label, label_set, id, suggested_by, confidence"
 
 @dataclass(frozen=True)
 class StoredLabel(LabelRange):
-    """While `suggested_by` names a model, the range is only its suggestion and is not trained on."""
+    """While `suggested_by` names a model, the range is only its suggestion and is not
+    trained on.
+    """
 
     id: int = 0
     suggested_by: str | None = None
@@ -24,7 +26,8 @@ def checked_name(text: str, what: str) -> str:
     name = text.strip()
     if not 0 < len(name) <= MAX_NAME_LENGTH or not name.isprintable():
         raise WorkspaceError(
-            f"A {what} has 1 to {MAX_NAME_LENGTH} printable characters on one line, unlike {text[:80]!r}."
+            f"A {what} has 1 to {MAX_NAME_LENGTH} printable characters on one line, unlike "
+            f"{text[:80]!r}."
         )
     return name
 
@@ -45,6 +48,15 @@ class Labels:
             "SELECT label FROM labels WHERE suggested_by IS NULL GROUP BY label ORDER BY min(id)"
         )
         return [row[0] for row in rows]
+
+    def amounts(self) -> dict[tuple[str, str], tuple[float, int]]:
+        """Seconds and number of accepted ranges, by label and wearer ('' for none)."""
+        rows = self._database.query(
+            "SELECT label, coalesce(wearer, ''), sum(end_s - start_s), count(*) FROM labels "
+            "JOIN recordings ON recordings.id = recording WHERE suggested_by IS NULL "
+            "GROUP BY 1, 2 ORDER BY min(labels.id)"
+        )
+        return {(label, wearer): (seconds, count) for label, wearer, seconds, count in rows}
 
     def add(
         self,
@@ -80,7 +92,8 @@ class Labels:
 
     def rename(self, old: str, new: str, recording: int | None = None) -> int:
         rows = self._database.query(
-            "UPDATE labels SET label = ? WHERE label = ? AND recording = coalesce(?, recording) RETURNING id",
+            "UPDATE labels SET label = ? WHERE label = ? AND recording = coalesce(?, recording) "
+            "RETURNING id",
             checked_name(new, "label"), old, recording,
         )  # fmt: skip
         if not rows:

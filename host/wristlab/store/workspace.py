@@ -100,7 +100,8 @@ class Workspace:
     def recordings(self, wearer: str | None = None) -> list[RecordingInfo]:
         with self.database.transaction(writes=False):
             rows = self.database.query(
-                "SELECT * FROM recordings WHERE state != ? AND (? IS NULL OR wearer = ?) ORDER BY id",
+                "SELECT * FROM recordings WHERE state != ? AND (? IS NULL OR wearer = ?) "
+                "ORDER BY id",
                 ERASED,
                 wearer,
                 wearer,
@@ -245,6 +246,11 @@ class Workspace:
             (start / row["rate_hz"], end / row["rate_hz"]) for start, end in pairs if end > start
         ]
 
+    def lost_samples(self, device: str) -> int:
+        """In all of a bracelet's finished recordings."""
+        statement = "SELECT total(length - samples) FROM recordings WHERE device = ?"
+        return int(self.database.query(statement, device)[0][0])
+
     def set_wearer(self, recording: int, wearer: str) -> None:
         self.database.query(
             "UPDATE recordings SET wearer = ? WHERE id = ?",
@@ -253,7 +259,10 @@ class Workspace:
         )
 
     def erase(self, recordings: list[int]) -> list[Path]:
-        """Remove samples, labels and names for good. Returns the folders of models made from them."""
+        """Remove samples, labels and names for good.
+
+        Returns the folders of models made from them.
+        """
         with self.database.transaction():
             folders = self.models.forget_those_made_from(recordings)
             for number in [self._row(number)["id"] for number in recordings]:
@@ -261,8 +270,8 @@ class Workspace:
                     self.database.query(f"DELETE FROM {table} WHERE recording = ?", number)
                 # The row stays, so that a bracelet's late duplicate cannot bring the capture back.
                 self.database.query(
-                    "UPDATE recordings SET state = ?, name = '', wearer = NULL, fingerprint = NULL, "
-                    "length = 0, samples = 0, details = '{}' WHERE id = ?",
+                    "UPDATE recordings SET state = ?, name = '', wearer = NULL, "
+                    "fingerprint = NULL, length = 0, samples = 0, details = '{}' WHERE id = ?",
                     ERASED, number,
                 )  # fmt: skip
         self.database.query("VACUUM")

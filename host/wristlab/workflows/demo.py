@@ -51,7 +51,8 @@ def run_demo(
     stranger = recordings[-1].wearer
     known = [recording for recording in recordings if recording.wearer != stranger]
     tell(
-        f"2. {len({r.wearer for r in known})} people wear it and exercise (real wrist recordings, played fast)."
+        f"2. {len({r.wearer for r in known})} people wear it and exercise (real wrist recordings, "
+        "played fast)."
     )
     stored = []
     for number, played in enumerate(known):
@@ -81,7 +82,8 @@ def run_demo(
 
     deployment = push(fleet, bracelet.id, package_file(fleet, bracelet.id, folder))
     tell(
-        f"4. Pushed over MQTT, written over I²C and read back: version {deployment.version} is {deployment.state}."
+        "4. Pushed over MQTT, written over I²C and read back: "
+        f"version {deployment.version} is {deployment.state}."
     )
 
     tell(f"5. {stranger}, who was not in the training data, wears it. The sensor says:")

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -39,7 +40,10 @@ def export(
     program: mlc.Program | None = None,
     progress: Progress = no_progress,
 ) -> list[Path]:
-    """`target` is a folder, or one .csv, .parquet or .arff file. ARFF holds `program`'s features."""
+    """`target` is a folder, or one .csv, .parquet or .arff file.
+
+    ARFF holds `program`'s features.
+    """
     target = Path(target)
     is_file = target.suffix.lower() in (".csv", ".parquet", ".arff")
     file_format = file_format or (target.suffix.lower()[1:] if is_file else "csv")
@@ -52,7 +56,8 @@ def export(
         target.suffix.lower() != f".{file_format}" or (file_format != "arff" and len(infos) > 1)
     ):
         raise FileError(
-            f"{target} cannot hold {len(infos)} recordings as {file_format}. Name a folder, or one recording."
+            f"{target} cannot hold {len(infos)} recordings as {file_format}. "
+            "Name a folder, or one recording."
         )
 
     def loaded() -> Iterator[tuple[RecordingInfo, Recording]]:
@@ -115,7 +120,7 @@ def _arff(recordings: list[Recording], program: mlc.Program | None) -> str:
     signals = [*shared, *(f"{sensor}_v" for sensor in ("accel", "gyro") if f"{sensor}_z" in shared)]
     features = tuple(mlc.Feature(kind, signal) for signal in signals for kind in STATISTIC_KINDS)
     program = program or mlc.Program("ISM6HG256X", _ARFF_RATE_HZ, _ARFF_WINDOW, features)
-    rows = []
+    rows: list[Any] = []
     for recording in (recording for recording in recordings if recording.labels and shared):
         label_set = min(item.label_set for item in recording.labels)
         classes = sorted({item.label for item in recording.labels})
@@ -128,6 +133,7 @@ def _arff(recordings: list[Recording], program: mlc.Program | None) -> str:
             rows += zip(matrix.tolist(), (classes[n] for n in labels[starts, 0]), strict=True)
     if not rows:
         raise FileError(
-            f"No labelled stretch of acceleration or rotation fills a window of {program.window / program.rate_hz:g} s."
+            "No labelled stretch of acceleration or rotation fills a window of "
+            f"{program.window / program.rate_hz:g} s."
         )
     return render_arff(feature_names(program), rows)

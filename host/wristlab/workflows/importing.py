@@ -49,9 +49,8 @@ def import_files(
     In a folder of class folders, a file without labels of its own gets its folder's name.
     """
     found = [item for path in map(Path, paths) for item in _walk(path, None)]
-    found.sort(
-        key=lambda item: item[0].suffix.lower() == ".json"
-    )  # annotations need their recordings
+    # Annotations need their recordings, so they come last.
+    found.sort(key=lambda item: item[0].suffix.lower() == ".json")
     outcomes = []
     for number, (path, folder_label) in enumerate(found):
         progress("Importing", number / len(found))
@@ -102,7 +101,7 @@ def _walk(path: Path, label: str | None, depth: int = 0) -> Iterator[tuple[Path,
         yield path, label
         return
     children = [child for child in sorted(path.iterdir()) if not _NOT_LOGS.fullmatch(child.name)]
-    found = []
+    found: list[tuple[Path, str | None]] = []
     for child in children:
         if child.is_dir() and not child.is_symlink():
             # ST numbers its class folders: 0_stationary.
@@ -115,14 +114,11 @@ def _walk(path: Path, label: str | None, depth: int = 0) -> Iterator[tuple[Path,
 
 
 def _annotations(path: Path) -> list[label_studio.Task]:
-    document = (
-        parse_json(read_text(path, LOG_LIMIT_MB), path) if path.suffix.lower() == ".json" else None
-    )
-    return (
-        label_studio.parse_annotations(document, path)
-        if label_studio.is_annotations(document)
-        else []
-    )  # type: ignore[arg-type]
+    if path.suffix.lower() != ".json":
+        return []
+    document = parse_json(read_text(path, LOG_LIMIT_MB), path)
+    is_annotations = label_studio.is_annotations(document)
+    return label_studio.parse_annotations(document, path) if is_annotations else []
 
 
 def _annotate(workspace: Workspace, path: Path, task: label_studio.Task) -> Imported:

@@ -23,7 +23,7 @@ def run_log(
     other log is interpolated.
     """
     log = read_log(path, options)
-    used = {split_signal(item.input)[0] for item in (*program.filters, *program.features)}
+    used = {split_signal(item.input)[0] for item in program.readers}
     needed = [sensor for sensor in program.inputs if sensor in used]
     absent = [s for s in needed if not any(f"{s}_{axis}" in log.channels for axis in "xyz")]
     if needed and absent == needed:
@@ -33,11 +33,17 @@ def run_log(
     notes = log.warnings + [
         f"{path} has no {sensor} columns; taken as at rest." for sensor in absent
     ]
-    values = np.column_stack([
-        log.values[:, log.channels.index(name)] if name in log.channels else np.full(len(log.values), rest)
-        for sensor in program.inputs
-        for name, rest in zip((f"{sensor}_{axis}" for axis in "xyz"), AT_REST[sensor], strict=True)
-    ])  # fmt: skip
+    values = np.column_stack(
+        [
+            log.values[:, log.channels.index(name)]
+            if name in log.channels
+            else np.full(len(log.values), rest)
+            for sensor in program.inputs
+            for name, rest in zip(
+                (f"{sensor}_{axis}" for axis in "xyz"), AT_REST[sensor], strict=True
+            )
+        ]
+    )
     if missing := int(np.isnan(values).sum()):
         notes.append(f"{path}: {missing} missing values count as 0, as in ST's tools.")
         values = np.nan_to_num(values)

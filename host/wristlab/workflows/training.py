@@ -30,13 +30,17 @@ from wristlab.store.models import ModelRecord
 def training_data(
     workspace: Workspace, options: TrainingOptions, ids: Sequence[int] = ()
 ) -> list[Recording]:
-    """Finished recordings that have labels. With a background class, those named by id need none."""
+    """Finished recordings that have labels.
+
+    With a background class, those named by id need none.
+    """
     if options.task not in TASKS:
         raise TrainingError(f"The tasks are {', '.join(TASKS)}, not {options.task!r}.")
     infos = [info for info in workspace.select(ids) if info.samples and info.state != OPEN]
     if not infos:
         raise TrainingError(
-            f"{workspace.folder} has no recordings yet. Make some with 'wristlab capture' or 'wristlab import'."
+            f"{workspace.folder} has no recordings yet. "
+            "Make some with 'wristlab capture' or 'wristlab import'."
         )
     return [
         workspace.load(info.id) for info in infos if info.labels or (options.background and ids)
@@ -95,7 +99,8 @@ def _check_writable(folder: Path) -> None:
     existing = next(path for path in (folder, *folder.resolve().parents) if path.exists())
     if not existing.is_dir() or not os.access(existing, os.W_OK):
         raise FileError(
-            f"The model cannot go in {folder}: {existing} is not a folder that may be written. Choose another -o."
+            f"The model cannot go in {folder}: {existing} is not a folder that may be written. "
+            "Choose another -o."
         )
 
 
@@ -126,6 +131,7 @@ def evaluate(
     training = train_sensor_tree(training_data(workspace, options, recordings), options, progress)
     if not training.held_out:
         raise TrainingError(
-            "Nothing can be held out, because some class has only one recording. Record every class at least twice."
+            "Nothing can be held out, because some class has only one recording. "
+            "Record every class at least twice."
         )
     return [{"learner": SENSOR_TREE, **held_out.summary()} for held_out in training.held_out]

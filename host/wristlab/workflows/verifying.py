@@ -1,5 +1,6 @@
 """Run a bracelet's program on the samples it recorded, and compare with what its chip said."""
 
+import itertools
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -85,7 +86,9 @@ def verify(
 def chip_outputs(
     events: Sequence[Event], recording: Recording, tree: int
 ) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
-    """For each change of one tree's output: how many of the recording's rows came before, and the value."""
+    """For each change of one tree's output: how many of the recording's rows came before, and the
+    value.
+    """
     own = [
         event.details
         for event in events
@@ -107,7 +110,9 @@ def held(
 
 
 def compare(program: mlc.Program, recording: Recording, events: Sequence[Event]) -> Verification:
-    """Nothing says where the chip's windows begin or which samples it keeps, so both are searched."""
+    """Nothing says where the chip's windows begin or which samples it keeps, so both are
+    searched.
+    """
     every = max(1, round(recording.rate_hz / program.rate_hz))
     changes = [chip_outputs(events, recording, n) for n in range(1, len(program.trees) + 1)]
     span = program.window * every
@@ -193,9 +198,12 @@ def _suspect(program: mlc.Program, index: int, features: NDArray[np.float64], wa
         return path
 
     path = follow(0)
-    for number, taken in zip(path, path[1:], strict=False):
+    for number, taken in itertools.pairwise(path):
         if isinstance(number, int):
             node = nodes[number]
             if follow(node.high if taken == node.low else node.low)[-1] == mlc.Leaf(wanted):
-                suspect = f"tree {index + 1}, node {number}: {feature_names(program)[node.feature]} <= {node.threshold:.4g}"
+                suspect = (
+                    f"tree {index + 1}, node {number}: "
+                    f"{feature_names(program)[node.feature]} <= {node.threshold:.4g}"
+                )
     return suspect

@@ -77,7 +77,10 @@ def virtual_bracelet(
     chip: str = chips.ISM6HG256X,
     speed: float = 1.0,
 ) -> VirtualBracelet:
-    """Paired and ready; it runs inside a `with` block. Without recordings it plays the demo data."""
+    """Paired and ready; it runs inside a `with` block.
+
+    Without recordings it plays the demo data.
+    """
     if not speed > 0:
         raise DeviceError(f"The speed is a positive multiple of real time, not {speed}.")
     online = {entry["id"] for entry in fleet.overview() if entry["online"]}

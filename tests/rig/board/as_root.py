@@ -1,4 +1,6 @@
-"""Like a fresh board: the flash is the whole file system, and only what is installed can be imported."""
+"""Like a fresh board: the flash is the whole file system, and only what is installed can be
+imported.
+"""
 
 import os
 import sys

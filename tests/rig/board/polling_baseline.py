@@ -1,4 +1,6 @@
-"""The usual way to stream, as a baseline: read the output registers and publish JSON for each sample."""
+"""The usual way to stream, as a baseline: read the output registers and publish JSON for each
+sample.
+"""
 
 import json
 import struct
@@ -21,7 +23,11 @@ raw = bytearray(12)
 for _ in range(SAMPLES):
     port.read_registers(0x6A, 0x22, raw)
     gx, gy, gz, ax, ay, az = struct.unpack("<6h", raw)
-    sample = {"t": port.ticks_ms(), "a": [ax * 0.000244, ay * 0.000244, az * 0.000244], "g": [gx * 0.07, gy * 0.07, gz * 0.07]}
+    sample = {
+        "t": port.ticks_ms(),
+        "a": [ax * 0.000244, ay * 0.000244, az * 0.000244],
+        "g": [gx * 0.07, gy * 0.07, gz * 0.07],
+    }
     link.publish("baseline/samples", json.dumps(sample).encode())
     link.flush()
 print(SAMPLES, "samples")

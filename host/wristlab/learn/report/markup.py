@@ -5,7 +5,8 @@ from html import escape
 
 _STYLE = """
 :root { color-scheme: light dark; --line: #8884; }
-body { font: 15px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 1.5rem auto; padding: 0 1rem; }
+body { font: 15px/1.5 system-ui, sans-serif;
+  max-width: 62rem; margin: 1.5rem auto; padding: 0 1rem; }
 h2 { margin-top: 2rem; } p.note { opacity: .75; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { padding: .25rem .7rem; text-align: right; border-bottom: 1px solid var(--line); }
@@ -14,7 +15,8 @@ th:first-child, td:first-child { text-align: left; }
 .row svg { max-width: 100%; height: auto; }
 svg text { fill: currentColor; font: 11px system-ui, sans-serif; }
 .key { white-space: nowrap; margin-right: 1rem; display: inline-block; }
-.key i { display: inline-block; width: .8em; height: .8em; border-radius: 50%; margin-right: .35em; }
+.key i { display: inline-block; width: .8em; height: .8em;
+  border-radius: 50%; margin-right: .35em; }
 """
 
 
@@ -24,10 +26,8 @@ class Markup(str):
 
 def tag(name: str, /, *children: object, **attributes: object) -> Markup:
     """A trailing underscore is dropped from an attribute's name, and the others become hyphens."""
-    pairs = "".join(
-        f' {key.rstrip("_").replace("_", "-")}="{escape(f"{value:.1f}" if isinstance(value, float) else str(value))}"'
-        for key, value in attributes.items()
-    )
+    texts = {k: f"{v:.1f}" if isinstance(v, float) else str(v) for k, v in attributes.items()}
+    pairs = "".join(f' {k.rstrip("_").replace("_", "-")}="{escape(v)}"' for k, v in texts.items())
     inside = "".join(
         child if isinstance(child, Markup) else escape(str(child)) for child in children
     )

@@ -123,16 +123,16 @@ def scatter(
     axes, marks = Axes(points[:, 0], points[:, 1], titles[0], titles[1]), []
     if classify:
         xs, ys = (
-            np.linspace(*limits, count + 1)
-            for limits, count in zip(axes.limits, (50, 28), strict=True)
+            np.linspace(low, high, count + 1)
+            for (low, high), count in zip(axes.limits, (50, 28), strict=True)
         )
         cells = [(i, j) for i in range(len(xs) - 1) for j in range(len(ys) - 1)]
         centres = np.array([(xs[i : i + 2].mean(), ys[j : j + 2].mean()) for i, j in cells])
         paths = dict.fromkeys(colours, "")
         for (i, j), name in zip(cells, classify(centres), strict=True):
-            paths[name] += (
-                f"M{axes.x(xs[i]):.0f} {axes.y(ys[j]):.0f}H{axes.x(xs[i + 1]):.0f}V{axes.y(ys[j + 1]):.0f}H{axes.x(xs[i]):.0f}z"
-            )
+            left, right = (round(axes.x(x)) for x in xs[i : i + 2])
+            bottom, top = (round(axes.y(y)) for y in ys[j : j + 2])
+            paths[name] += f"M{left} {bottom}H{right}V{top}H{left}z"
         marks = [
             tag("path", d=path, fill=colours[name], opacity="0.2")
             for name, path in paths.items()

@@ -26,17 +26,15 @@ def score_sections(held_out: HeldOut) -> list[Markup]:
 
     def cell(row: int, column: int) -> Markup:
         colour = "0,114,178" if row == column else "213,94,0"
-        return tag(
-            "td",
-            matrix[row, column],
-            style=f"background:rgba({colour},{0.6 * (matrix[row, column] / max(matrix[row].sum(), 1)) ** 0.6:.2f})",
-        )
+        shade = 0.6 * (matrix[row, column] / max(matrix[row].sum(), 1)) ** 0.6
+        return tag("td", matrix[row, column], style=f"background:rgba({colour},{shade:.2f})")
 
     count = len(held_out.classes)
     return [
         tag("p", tag("strong", headline(held_out) + ".")),
         note(
-            f"Every choice was made again in each fold, without the {held_out.unit}s that it was then scored on."
+            f"Every choice was made again in each fold, without the {held_out.unit}s that it was "
+            "then scored on."
         ),
         table(
             [held_out.unit, "examples", "accuracy", "macro F1"],
@@ -67,11 +65,13 @@ def advice(
     found = []
     if not held_outs:
         found.append(
-            "There is no accuracy figure, because some class has only one recording. Record every class at least twice, best with different people."
+            "There is no accuracy figure, because some class has only one recording. "
+            "Record every class at least twice, best with different people."
         )
     elif needs_people and held_outs[0].unit != "wearer":
         found.append(
-            "The score is for new recordings, not new people, and will be lower for someone else. Record every class with at least two named wearers."
+            "The score is for new recordings, not new people, and will be lower for someone else. "
+            "Record every class with at least two named wearers."
         )
     elif needs_people and len(people) < _ENOUGH_WEARERS:
         found.append(
@@ -91,13 +91,15 @@ def advice(
             if recalls[row] < _WEAK_RECALL and others.any():
                 name, other = held_out.classes[row], held_out.classes[others.argmax()]
                 found.append(
-                    f"{name!r} is recognised {recalls[row]:.0%} of the time and most often taken for {other!r}. "
+                    f"{name!r} is recognised {recalls[row]:.0%} of the time and most often taken "
+                    f"for {other!r}. "
                     "Record more of both, check their labels, or merge them."
                 )
         groups = {name: item["accuracy"] for name, item in held_out.summary()["groups"].items()}
         worst = min(groups, key=groups.__getitem__)
         if held_out.unit == "wearer" and groups[worst] < np.median(list(groups.values())) - 0.2:
             found.append(
-                f"{worst} scores only {groups[worst]:.0%}. Check how they wore the bracelet, and their labels."
+                f"{worst} scores only {groups[worst]:.0%}. "
+                "Check how they wore the bracelet, and their labels."
             )
     return found

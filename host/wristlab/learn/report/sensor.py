@@ -26,6 +26,10 @@ from wristlab.mlc.names import feature_names
 from wristlab.mlc.program import CROSSING_KINDS, PEAK_KINDS
 
 _PLOTTED_FEATURES = 4
+_READS = {
+    True: "only norms, so the way it is worn matters little",
+    False: "single axes, so wear it as in the recordings",
+}
 
 
 def reaction_delay_s(program: Program) -> tuple[float, float]:
@@ -48,19 +52,30 @@ def sensor_report(
             note("Per window, before the metaclassifier."),
         ]
     sections["On the chip"] = [
-        bullets([
-            f"{program.chip}, MLC at {program.rate_hz:g} Hz, windows of {program.window} samples ({program.window / program.rate_hz:.2f} s).",
-            f"Reaction delay: {soonest_s:.1f} to {latest_s:.1f} s after the activity changes.",
-            *(
-                f"The tree for {name} reads {'only norms, so the way it is worn matters little' if recipe.norms_only else 'single axes, so wear it as in the recordings'}"
-                f"{'; it was also trained on turned, stretched and scaled copies' * (recipe.strength > OVERLAPPING)}."
-                for name, recipe in zip(training.classes, training.fitted.recipes, strict=True)
-            ),
-            f"On the emulated chip the script gave the trainer's own features and results in all {training.checked_windows} windows tried. It has not run on a real chip.",
-            *explain(training.script).warnings,
-        ]),
-        table(["memory and limits", "used", "limit"], ([item.name, item.used, item.limit] for item in usage(program))),
-    ]  # fmt: skip
+        bullets(
+            [
+                f"{program.chip}, MLC at {program.rate_hz:g} Hz, windows of {program.window} "
+                "samples "
+                f"({program.window / program.rate_hz:.2f} s).",
+                f"Reaction delay: {soonest_s:.1f} to {latest_s:.1f} s after the activity changes.",
+                *(
+                    f"The tree for {name} reads {_READS[recipe.norms_only]}"
+                    + "; it was also trained on turned, stretched and scaled copies"
+                    * (recipe.strength > OVERLAPPING)
+                    + "."
+                    for name, recipe in zip(training.classes, training.fitted.recipes, strict=True)
+                ),
+                "On the emulated chip the script gave the trainer's own features and results in "
+                "all "
+                f"{training.checked_windows} windows tried. It has not run on a real chip.",
+                *explain(training.script).warnings,
+            ]
+        ),
+        table(
+            ["memory and limits", "used", "limit"],
+            ([item.name, item.used, item.limit] for item in usage(program)),
+        ),
+    ]
     sections["Features"] = [
         note("Each feature's share of the separation that the decisions achieve."),
         plots.bars(

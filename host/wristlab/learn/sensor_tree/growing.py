@@ -5,6 +5,7 @@ slow for the hundreds of fits that a nested search makes.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numba
 import numpy as np
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 BINS = 64
 
 Bins = NDArray[np.uint8]
-Floats = NDArray[np.float64]
+Floats = NDArray[Any]
 Integers = NDArray[np.int64]
 
 
@@ -36,7 +37,9 @@ class Growth:
 
 
 def bin_edges(values: NDArray[np.floating]) -> list[Floats]:
-    """For each column, up to BINS - 1 values; a value at or below edge b falls in bin b or lower."""
+    """For each column, up to BINS - 1 values; a value at or below edge b falls in bin b
+    or lower.
+    """
     sample = np.sort(values[:: max(1, len(values) // 5000)].astype(np.float32), axis=0)
     positions = np.arange(1, BINS) * (len(sample) - 1) // BINS
     return [np.unique(column).astype(np.float64) for column in sample[positions].T]
@@ -93,13 +96,19 @@ def _histogram(
     return histogram
 
 
+@numba.njit(inline="always", fastmath=True)
+def _x_log_x(weight: Any) -> Any:
+    """Subtracting histograms can leave a weight a little below zero."""
+    return weight * np.log(np.abs(weight) + np.float32(1e-6))
+
+
 @numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def _best_splits(histogram: Floats, min_weight: float, gains: Floats, bins: Integers) -> Floats:
-    """Each feature's best Gini gain and its bin, and the node's class weights."""
+    """Each feature's best information gain and its bin, and the node's class weights."""
     count, _, features = histogram.shape
     totals = histogram[:, :, 0].sum(axis=1)
     total = totals.sum()
-    parent = (totals * totals).sum() / total
+    parent = _x_log_x(totals).sum() - _x_log_x(total)
     below = np.zeros((count, features), dtype=np.float32)
     weight, low, high = np.empty((3, features), dtype=np.float32)
     gains[:] = 0
@@ -110,11 +119,11 @@ def _best_splits(histogram: Floats, min_weight: float, gains: Floats, bins: Inte
                 for f in range(features):
                     below[c, f] += histogram[c, edge, f]
                     weight[f] += below[c, f]
-                    low[f] += below[c, f] * below[c, f]
-                    high[f] += (totals[c] - below[c, f]) * (totals[c] - below[c, f])
+                    low[f] += _x_log_x(below[c, f])
+                    high[f] += _x_log_x(totals[c] - below[c, f])
         for f in range(features):
             if min_weight <= weight[f] <= total - min_weight:
-                gain = low[f] / weight[f] + high[f] / (total - weight[f]) - parent
+                gain = low[f] + high[f] - _x_log_x(weight[f]) - _x_log_x(total - weight[f]) - parent
                 if gain > gains[f]:
                     gains[f], bins[f] = gain, edge
     return totals

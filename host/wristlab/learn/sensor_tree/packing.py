@@ -3,8 +3,8 @@
 import json
 from collections.abc import Mapping, Sequence
 
-from wristlab.learn.models import HELD_OUT_NAME, REPORT_NAME, Trained
-from wristlab.learn.options import SENSOR_TREE
+from wristlab.learn.models import Trained
+from wristlab.learn.options import HELD_OUT_NAME, REPORT_NAME, SENSOR_TREE
 from wristlab.learn.report.scores import advice
 from wristlab.learn.report.sensor import reaction_delay_s, sensor_report
 from wristlab.learn.sensor_tree.trainer import SensorTraining

@@ -118,7 +118,8 @@ def _parse_filter(text: str, rate_hz: float) -> Filter:
     parts = re.fullmatch(r"(?:difference|([a-z]+-pass):(\d*\.?\d+)(?:-(\d*\.?\d+))?):(\w+)", text)
     if not parts:
         raise TrainingError(
-            f"Write the filter {text!r} like band-pass:0.5-3:accel_xyz, low-pass:2:gyro_v or difference:accel_v."
+            f"Write the filter {text!r} like band-pass:0.5-3:accel_xyz, low-pass:2:gyro_v or "
+            "difference:accel_v."
         )
     if not parts[1]:
         return Filter("high_pass", parts[4])
@@ -128,7 +129,9 @@ def _parse_filter(text: str, rate_hz: float) -> Filter:
 
 
 def _select(text: str, offered: list[Feature]) -> list[Feature]:
-    """'variance' is that kind on every signal; 'variance:accel_v' and 'zero_crossing:gyro_x:0.5' are one."""
+    """'variance' is that kind on every signal; 'variance:accel_v' and 'zero_crossing:gyro_x:0.5'
+    are one.
+    """
     parts = re.fullmatch(r"(abs_)?(\w+)(?::(\w+)(?::(\d*\.?\d+))?)?", text)
     if (
         not parts
@@ -136,7 +139,8 @@ def _select(text: str, offered: list[Feature]) -> list[Feature]:
         or (parts[4] and parts[2] not in CROSSING_KINDS + PEAK_KINDS)
     ):
         raise TrainingError(
-            f"Write the feature {text!r} as KIND or KIND:SIGNAL[:THRESHOLD]. The kinds are {', '.join(WINDOWED_KINDS)}."
+            f"Write the feature {text!r} as KIND or KIND:SIGNAL[:THRESHOLD]. "
+            f"The kinds are {', '.join(WINDOWED_KINDS)}."
         )
     signals = [parts[3]] if parts[3] else dict.fromkeys(feature.input for feature in offered)
     return [Feature(parts[2], signal, bool(parts[1]), float(parts[4] or 0)) for signal in signals]

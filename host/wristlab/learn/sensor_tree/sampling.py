@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +21,7 @@ _FASTEST_TRIED_HZ = 240
 _HEADROOM = 1.2
 _MAX_COUNT = 32764
 
-Floats = NDArray[np.float64]
+Floats = NDArray[Any]
 
 
 def usable_channels(recordings: Sequence[Recording], options: TrainingOptions) -> list[str]:
@@ -39,8 +40,8 @@ def usable_channels(recordings: Sequence[Recording], options: TrainingOptions) -
     if not channels:
         kinds = sorted({", ".join(recording.channels) for recording in recordings})
         raise TrainingError(
-            f"The {facts.name} needs some of {', '.join(wanted or offered)} in every recording, but they "
-            f"have {'; or '.join(kinds)}. Choose recordings with --recording."
+            f"The {facts.name} needs some of {', '.join(wanted or offered)} in every recording, "
+            f"but they have {'; or '.join(kinds)}. Choose recordings with --recording."
         )
     return channels
 
@@ -61,7 +62,8 @@ def candidate_timings(
     slowest_hz = min(recording.rate_hz for recording in recordings)
     if options.rate_hz and options.rate_hz not in chip.rates_hz:
         raise TrainingError(
-            f"The {chip.name}'s MLC runs at {', '.join(map(str, chip.rates_hz))} Hz, not {options.rate_hz:g}."
+            f"The {chip.name}'s MLC runs at {', '.join(map(str, chip.rates_hz))} Hz, not "
+            f"{options.rate_hz:g}."
         )
     rates_hz = [hz for hz in chip.rates_hz if hz <= min(1.25 * slowest_hz, _FASTEST_TRIED_HZ)] or [
         chip.rates_hz[0]
@@ -78,7 +80,8 @@ def candidate_timings(
         if not (0 < options.window_s < 1e6 and fitting(options.window_s)):
             raise TrainingError(
                 f"A window holds 1 to {MAX_WINDOW} samples, which at {rates_hz[0]:g} Hz is at most "
-                f"{MAX_WINDOW / true_rate_hz(chip.name, rates_hz[0]):.1f} s. --window {options.window_s:g} does not fit."
+                f"{MAX_WINDOW / true_rate_hz(chip.name, rates_hz[0]):.1f} s. "
+                f"--window {options.window_s:g} does not fit."
             )
         windows_s = _windows_that_labels_allow(recordings, [options.window_s], [])
     else:
@@ -131,8 +134,9 @@ def _windows_that_labels_allow(
     label = min(stretches, key=lambda name: max(stretches[name]))
     if max(stretches[label]) < min(usable or windows_s):
         raise TrainingError(
-            f"The longest stretch of {label!r} lasts {max(stretches[label]):.2f} s, which is shorter "
-            f"than a window of {min(windows_s):g} s. Record for longer, or give a shorter --window."
+            f"The longest stretch of {label!r} lasts {max(stretches[label]):.2f} s, which is "
+            f"shorter than a window of {min(windows_s):g} s. "
+            "Record for longer, or give a shorter --window."
         )
     return usable or [min(windows_s)]
 
@@ -140,7 +144,9 @@ def _windows_that_labels_allow(
 def _sensors(
     recordings: Sequence[Recording], channels: Sequence[str], chip: str, rate_hz: float
 ) -> SensorSettings:
-    """The recordings' own settings if they agree and the chip has them, so that nothing is resampled."""
+    """The recordings' own settings if they agree and the chip has them, so that nothing is
+    resampled.
+    """
     facts = CHIP_FACTS[chip]
     own = [
         hz
@@ -195,7 +201,10 @@ def quantised(program: Program, channels: Sequence[str], values: Floats) -> dict
 
 @dataclass(frozen=True)
 class Piece:
-    """A stretch of one recording without gaps. Its MLC samples lie `step` rows of `values` apart."""
+    """A stretch of one recording without gaps.
+
+    Its MLC samples lie `step` rows of `values` apart.
+    """
 
     recording: int
     start_s: float

@@ -152,7 +152,8 @@ class Search:
         self._chip = chip = pools[0].device
         if len(classes) > chip.max_trees:
             raise TrainingError(
-                f"{len(classes)} label sets are {len(classes) - chip.max_trees} more than the {chip.name}'s {chip.max_trees} trees. Choose with --label-set."
+                f"{len(classes)} label sets are {len(classes) - chip.max_trees} more than the "
+                f"{chip.name}'s {chip.max_trees} trees. Choose with --label-set."
             )
         self._codes = [self._result_codes(names) for names in self._classes]
         self._max_features = chip.max_features // len(classes)
@@ -167,7 +168,8 @@ class Search:
             raise TrainingError(f"--code names {name!r}, which is not a class.")
         if len(names) > chip.max_results:
             raise TrainingError(
-                f"{len(names)} classes are {len(names) - chip.max_results} more than a tree in the {chip.name} "
+                f"{len(names)} classes are {len(names) - chip.max_results} more than a tree in the "
+                f"{chip.name} "
                 "can tell apart. Merge some, split them into label sets, or use a host --learner."
             )
         if len(set(fixed.values())) < len(fixed) or not set(fixed.values()) <= set(
@@ -206,7 +208,8 @@ class Search:
         ]
         if not options:
             raise TrainingError(
-                "Fewer than two classes last as long as a window. Record for longer, or give a shorter --window."
+                "Fewer than two classes last as long as a window. "
+                "Record for longer, or give a shorter --window."
             )
         firsts = [
             [self._try(problem, n, first) for n, problem in enumerate(problems)]
@@ -239,26 +242,26 @@ class Search:
 
     def _try(self, problem: _Problem, label_set: int, recipe: Recipe) -> _Trial:
         def held_out(fold: int) -> tuple[Integers, Integers]:
-            rows = np.flatnonzero(problem.is_original & (problem.folds == fold))
+            rows = np.flatnonzero((problem.strengths <= recipe.strength) & (problem.folds == fold))
             weights = problem.weights(recipe.strength, fold)
             weights = weights if weights.any() else problem.weights(recipe.strength)
             growth = problem.grow(recipe, weights, int(self._sizes[-1]), self._max_features)
             return rows, growth.predict(problem.binned[rows], self._sizes)
 
         folds = list(self._parallel(held_out, np.unique(problem.folds).tolist()))
-        truth = problem.classes[np.concatenate([rows for rows, _ in folds])]
+        rows = np.concatenate([rows for rows, _ in folds])
+        truth, is_original = problem.classes[rows], problem.is_original[rows]
         predictions = np.concatenate([predicted for _, predicted in folds], axis=1)
-        scored = [
-            metrics(confusion(truth, row, len(self._classes[label_set]))) for row in predictions
-        ]
-        scores = [(item["accuracy"] + item["macro_recall"]) / 2 for item in scored]
-        best = _first_good(scores, _LARGER_TREE_MARGIN)
+        count = len(self._classes[label_set])
+        scores = [_score(truth[is_original], row[is_original], count) for row in predictions]
+        with_copies = [_score(truth, row, count) for row in predictions]
+        # A few easy recordings cannot tell sizes apart; their distorted copies can.
+        best = max(_first_good(curve, _LARGER_TREE_MARGIN) for curve in (scores, with_copies))
         codes = np.array(self._codes[label_set])
-        return _Trial(
-            scores[best],
-            int(self._sizes[best]),
-            self._end_counter(problem.pool, codes[truth], codes[predictions[best]]),
+        counter = self._end_counter(
+            problem.pool, codes[truth[is_original]], codes[predictions[best][is_original]]
         )
+        return _Trial(max(scores), int(self._sizes[best]), counter)
 
     def _end_counter(self, pool: Program, truth: Integers, results: Integers) -> int:
         """The held-out windows, one recording after another, have real changes to be late for."""
@@ -312,6 +315,11 @@ class Search:
                     program, timing, columns, importance[columns], [recipe for recipe, _ in chosen]
                 )
             shrink *= 0.88
+
+
+def _score(truth: Integers, predicted: Integers, count: int) -> float:
+    scores = metrics(confusion(truth, predicted, count))
+    return (scores["accuracy"] + scores["macro_recall"]) / 2
 
 
 def _first_good(scores: Sequence[float], margin: float) -> int:

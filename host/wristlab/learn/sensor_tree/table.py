@@ -59,7 +59,7 @@ def build_table(
     per_window = int(np.clip(_MAX_OVERLAPPING_WINDOWS * window // total, 1, min(4, window)))
     originals = Table.joined(
         parallel(
-            lambda part: _originals(pool, channels, *part, per_window), _blocks(pieces, window)
+            lambda part: _originals(pool, channels, per_window, *part), _blocks(pieces, window)
         )
     )
     anchors = np.flatnonzero(originals.strengths == ORIGINAL)
@@ -106,7 +106,7 @@ def _blocks(pieces: Sequence[Piece], window: int) -> Iterator[tuple[Piece, int, 
 
 
 def _originals(
-    pool: Program, channels: Sequence[str], piece: Piece, first: int, end: int, per_window: int
+    pool: Program, channels: Sequence[str], per_window: int, piece: Piece, first: int, end: int
 ) -> Table:
     lead = min(first, 4 * pool.window)
     values, labels = piece.at(np.arange(first - lead, end) * piece.step)
@@ -143,7 +143,7 @@ def _copies(
         np.arange(length) - window * random.uniform(1, _WINDOWS_PER_EXCERPT, (count, 1))
     ) * speeds
     values = np.zeros((count, length, len(channels)))
-    labels = np.full((count, length, pieces[0].labels.shape[1]), -1)
+    labels: Integers = np.full((count, length, pieces[0].labels.shape[1]), -1)
     for piece in pieces:
         positions = (starts_s - piece.start_s) * piece.rate_hz
         own = np.flatnonzero(

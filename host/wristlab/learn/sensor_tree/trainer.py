@@ -52,7 +52,7 @@ def train_sensor_tree(
         for base in sampling.candidate_timings(recordings, channels, options)
     ]
     with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as threads, threadpool_limits(1):
-        tables = []
+        tables: list[Table] = []
         for pool in pools:
             progress("Computing the chip's features", 0.4 * len(tables) / len(pools))
             pieces = [
@@ -167,7 +167,8 @@ def _check_on_emulator(
         zip(map(tuple, features.tolist()), zip(*ours, strict=True), strict=True)
     ):
         raise TrainingError(
-            "The emulated chip disagrees with the trainer, so no model was written. Please report this bug."
+            "The emulated chip disagrees with the trainer, so no model was written. "
+            "Please report this bug."
         )
     return len(windows)
 

@@ -1,0 +1,1 @@
+"""The web interface: pages over the hub, the store and the workflows."""

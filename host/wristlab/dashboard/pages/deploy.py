@@ -1,0 +1,144 @@
+"""Explain a model or a script, push it to bracelets, follow the result, and roll back."""
+
+import asyncio
+import tempfile
+from functools import partial
+from typing import Any
+
+from nicegui import ui
+from nicegui.events import UploadEventArguments
+
+from wristlab.dashboard import frame
+from wristlab.dashboard.state import State
+from wristlab.errors import WristlabError
+from wristlab.hub import deploying
+from wristlab.hub.packaging import Package
+from wristlab.mlc.config_files import SCRIPT_LIMIT_MB, read_config
+from wristlab.mlc.explain import explain
+from wristlab.workflows.pushing import package_file, worse_than_running
+
+_LISTED_PUSHES = 12
+
+
+def build(state: State) -> None:
+    if state.devices():
+        _Deploy(state)
+        with frame.card("Running now"):
+            frame.when_changed(lambda: _running(state), partial(_draw_running, state), 0.5)
+        with frame.card("Pushes"):
+            frame.when_changed(lambda: _pushes(state), _draw_pushes, 0.5)
+    else:
+        frame.empty("There is no bracelet to deploy to.", "Add a bracelet", "/")
+
+
+class _Deploy:
+    def __init__(self, state: State) -> None:
+        self._state, self._uploads = state, tempfile.TemporaryDirectory(prefix="wristlab-")
+        ui.context.client.on_delete(self._uploads.cleanup)
+        models = [model for model in state.workspace.models.all() if model.digest]
+        self._paths = {str(model.id): model.folder for model in models}
+        with ui.element("div").classes("columns"):
+            with frame.card("Push to the sensor"):
+                names = {key: path.name for key, path in self._paths.items()}
+                self._source = frame.choice("Model or script", names, frame.asked("model"))
+                ui.upload(
+                    label="Or drop an ST script (.ucf, .json, .h)",
+                    auto_upload=True,
+                    max_file_size=SCRIPT_LIMIT_MB << 20,
+                    on_upload=self._receive,
+                    on_rejected=lambda: frame.show_error(
+                        f"A script holds at most {SCRIPT_LIMIT_MB} MB."
+                    ),
+                )
+                with ui.row():
+                    self._targets = {
+                        device: ui.checkbox(device, value=not number)
+                        for number, device in enumerate(state.devices())
+                    }
+                self._button = frame.button("Push", self._push, "send", main=True)
+            with frame.card("What it does"):
+                frame.when_changed(lambda: self._source.value, self._explain, 0.1)
+
+    async def _receive(self, event: UploadEventArguments) -> None:
+        path = await frame.save_upload(event, tempfile.mkdtemp(dir=self._uploads.name))
+        key = f"upload-{len(self._paths)}"
+        self._paths[key] = path
+        self._source.set_options({k: p.name for k, p in self._paths.items()}, value=key)
+
+    def _explain(self, key: str | None) -> None:
+        self._button.disable()
+        if key is None:
+            frame.hint("Train a model, or drop a script that ST's tools made.")
+            return
+        path = self._paths[key]
+        chip = self._state.fleet.statuses.get(next(iter(self._targets)), {}).get("chip")
+        try:
+            config = read_config(path)
+            config = config if config.chip else read_config(path, chip)
+            ui.label(explain(config).to_text()).classes("code").props("tabindex=0")
+            self._button.enable()
+        except WristlabError as error:
+            ui.label(str(error).replace(str(path), path.name)).classes("problem")
+
+    async def _push(self) -> None:
+        fleet, path = self._state.fleet, self._paths[self._source.value]
+        packages: dict[str, Package] = {}
+        for device in (name for name, box in self._targets.items() if box.value):
+            if package := await frame.attempt(package_file, fleet, device, path):
+                concern = worse_than_running(fleet.workspace, device, package)
+                if not concern or await _confirmed(f"{device}: {concern} Push it all the same?"):
+                    packages[device] = package
+        if not any(box.value for box in self._targets.values()):
+            frame.show_error("Tick a bracelet to push to.")
+        client = ui.context.client
+
+        async def send(device: str) -> None:
+            with client:
+                await frame.attempt(deploying.push, fleet, device, packages[device])
+
+        await asyncio.gather(*map(send, packages))
+
+
+async def _confirmed(question: str) -> bool:
+    with ui.dialog() as dialog, frame.card():
+        ui.label(question)
+        with ui.row():
+            frame.button("Keep the old one", lambda: dialog.submit(False), main=True)
+            frame.button("Push anyway", lambda: dialog.submit(True))
+    return bool(await dialog)
+
+
+def _running(state: State) -> dict[str, tuple[Any, bool]]:
+    statuses = {device: state.fleet.statuses.get(device, {}) for device in state.devices()}
+    return {d: (s.get("config"), bool(s.get("previous_config"))) for d, s in statuses.items()}
+
+
+def _draw_running(state: State, running: dict[str, tuple[Any, bool]]) -> None:
+    def roll_back_button(device: str) -> None:
+        frame.button("Roll back", lambda: frame.attempt(deploying.rollback, state.fleet, device))
+
+    frame.table(
+        ["Bracelet", "Configuration", ""],
+        (
+            [
+                partial(ui.link, device, f"/?device={device}"),
+                f"{config.get('name')} (v{config.get('version')})" if config else "none",
+                partial(roll_back_button, device) if has_previous else "",
+            ]
+            for device, (config, has_previous) in running.items()
+        ),
+    )
+
+
+def _pushes(state: State) -> list[list[str]]:
+    return [
+        [item.device, f"{item.name} (v{item.version})", item.state, item.reason]
+        for item in state.workspace.devices.deployments()[:_LISTED_PUSHES]
+    ]
+
+
+def _draw_pushes(rows: list[list[str]]) -> None:
+    if rows:
+        frame.table(["Bracelet", "Configuration", "Result", ""], rows)
+    else:
+        frame.hint("None yet. A bracelet that is offline gets its push when it returns.")

@@ -1,0 +1,159 @@
+"""Start and watch training, compare models, and look behind a confusion matrix."""
+
+import time
+from functools import partial
+from typing import Any
+
+from nicegui import ui
+from starlette.requests import Request
+from starlette.responses import FileResponse, PlainTextResponse, Response
+
+from wristlab.dashboard import frame
+from wristlab.dashboard.charts import SignalChart
+from wristlab.dashboard.state import State
+from wristlab.files import parse_json, read_text
+from wristlab.learn.options import HELD_OUT_NAME, REPORT_NAME, SENSOR_TREE, TrainingOptions
+from wristlab.recording import Recording
+from wristlab.store.models import ModelRecord
+from wristlab.workflows.training_job import TrainingJob
+from wristlink import chips
+
+_SHOWN_WINDOWS = 4
+_GOALS = {"Activities, in the sensor": ("activity", SENSOR_TREE)}
+
+
+def report(state: State, request: Request) -> Response:
+    for model in state.workspace.models.all():
+        if model.id == request.path_params["number"] and (model.folder / REPORT_NAME).is_file():
+            policy = {"Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'"}
+            return FileResponse(model.folder / REPORT_NAME, headers=policy)
+    return PlainTextResponse("That model's report is gone. Train it again.", 404)
+
+
+def build(state: State) -> None:
+    def start() -> None:
+        if not (state.training and state.training.is_running):
+            task, learner = _GOALS[goal.value]
+            options = TrainingOptions(
+                task, learner, window.value or None,
+                background=background.value.strip() or None, chip=chip.value,
+            )  # fmt: skip
+            state.training = TrainingJob(state.workspace, options)
+
+    def progress() -> tuple[bool, str, float]:
+        if job := state.training:
+            return job.is_running, job.step if job.is_running else job.error, round(job.fraction, 2)
+        return False, "", 0
+
+    def draw_progress(now: tuple[bool, str, float]) -> None:
+        is_running, text, fraction = now
+        if is_running and (job := state.training):
+            ui.label(text).props("role=status")
+            ui.linear_progress(fraction, show_value=False)
+            frame.button("Cancel", lambda: frame.attempt(job.cancel), "close")
+            return
+        frame.button("Train", start, "play_arrow", main=True)
+        if text:
+            ui.label(text).classes("problem").props("role=alert")
+
+    if not state.workspace.labels.classes():
+        frame.empty("Training needs labelled movement of two classes.", "Capture", "/capture")
+        return
+    with frame.card("New model"):
+        with ui.row():
+            goal = frame.choice("Recognise", list(_GOALS))
+            found = [state.fleet.statuses.get(d, {}).get("chip") for d in state.devices()]
+            chip = frame.choice("Chip", list(chips.NAMES), next(filter(None, found), None))
+            window = frame.number_field("Window (s)", None)
+            background = frame.text_field("Class of unlabelled time")
+        frame.hint("Whatever you leave empty is chosen from the data. Recording goes on meanwhile.")
+        frame.when_changed(progress, draw_progress, 0.25)
+    frame.when_changed(state.workspace.models.all, partial(_draw_models, state), 1)
+
+
+def _draw_models(state: State, models: list[ModelRecord]) -> None:
+    def row(model: ModelRecord) -> list[Any]:
+        score = next(iter(model.description["scores"]), None)
+        return [
+            partial(ui.link, model.name, f"/train?model={model.id}"),
+            *(f"{score[name]:.1%}" if score else "–" for name in ("accuracy", "macro_f1")),
+            f"{score['held_out']}s" if score else "nothing",
+            model.description["learner"],
+            len(model.description["data"]),
+            time.strftime("%d %b %H:%M", time.localtime(model.created_at)),
+        ]
+
+    if not models:
+        return
+    model = next((m for m in models if str(m.id) == frame.asked("model")), models[0])
+    with frame.card(model.name):
+        ui.label(f"{model.description['summary']}.")
+        for line in model.description["advice"]:
+            frame.hint(line)
+        for score in model.description["scores"]:
+            _confusion(state, model, score)
+        with ui.row().classes("gap-6"):
+            ui.link("Read the full report", f"/report/{model.id}", new_tab=True)
+            ui.link("Deploy it", f"/deploy?model={model.id}")
+    with frame.card("All models"):
+        headings = ["Model", "Accuracy", "Macro F1", "Held out", "Learner", "Recordings", "Made"]
+        frame.table(headings, map(row, models))
+
+
+def _confusion(state: State, model: ModelRecord, score: dict[str, Any]) -> None:
+    classes, matrix = score["classes"], score["confusion"]
+    colours = state.colours(*classes)
+
+    def cell(row: int, column: int) -> None:
+        count = matrix[row][column]
+        shade = 0.6 * (count / max(sum(matrix[row]), 1)) ** 0.6
+        tint = f"rgba({'0,114,178' if row == column else '213,94,0'},{shade:.2f})"
+        with ui.element("button").classes("cell").style(f"background:{tint}") as button:
+            ui.label(str(count))
+        title = f"{classes[row]} taken for {classes[column]}: {count}"
+        button.props["aria-label"] = title
+        button.on("click", partial(_show_windows, state, model, score, row, column, title))
+
+    ui.label(f"{score['accuracy']:.1%} on held-out {score['held_out']}s").classes("title")
+    frame.table(
+        ["Was \\ taken for", *classes],
+        (
+            [partial(frame.class_name, name, colours[name])]
+            + [partial(cell, row, column) for column in range(len(classes))]
+            for row, name in enumerate(classes)
+        ),
+    )
+    frame.hint("Choose a cell to see the windows behind it.")
+
+
+async def _show_windows(
+    state: State, model: ModelRecord, score: dict[str, Any], row: int, column: int, title: str
+) -> None:
+    def load() -> list[tuple[float, Recording]]:
+        path = model.folder / HELD_OUT_NAME
+        sets = parse_json(read_text(path, 256), path)
+        rows = next(item for item in sets if item["label_set"] == score["label_set"])
+        pairs = enumerate(zip(rows["truth"], rows["predicted"], strict=True))
+        found = [n for n, pair in pairs if pair == (row, column)]
+        return [
+            (
+                rows["spans_s"][n][0],
+                state.workspace.load(rows["recordings"][n], *rows["spans_s"][n]),
+            )
+            for n in found[:: max(len(found) // _SHOWN_WINDOWS, 1)][:_SHOWN_WINDOWS]
+        ]
+
+    if not (windows := await frame.attempt(load)):
+        return
+    with (
+        ui.context.client,
+        ui.dialog(value=True) as dialog,
+        frame.card(title, "w-full flex-nowrap"),
+    ):
+        frame.button("Close", dialog.close)
+        for start_s, window in windows:
+            place = ", ".join(filter(None, [window.name, window.wearer, f"at {start_s:.1f} s"]))
+            ui.link(place, f"/label?recording={window.details['id']}")
+            signals = SignalChart(70)
+            signals.show(signals.options_for(window, start_s, window.duration_s))
+    dialog.on("hide", dialog.delete)

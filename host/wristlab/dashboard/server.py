@@ -1,0 +1,63 @@
+"""Runs the dashboard beside a hub."""
+
+import secrets
+import socket
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+
+import uvicorn
+from fastapi import FastAPI
+from nicegui import ui
+
+from wristlab.dashboard import frame
+from wristlab.dashboard.guard import Guard
+from wristlab.dashboard.pages import bracelets, capture, deploy, label, train
+from wristlab.dashboard.state import State
+from wristlab.errors import WristlabError
+from wristlab.hub.address import read_settings, remember
+from wristlab.hub.broker import EVERY_INTERFACE, LOOPBACK, is_free
+from wristlab.hub.installing import lan_addresses
+from wristlab.hub.server import Hub
+
+DEFAULT_PORT = 8080
+_ICON = (
+    '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 16 16"><circle cx="8" cy="8" r="6" '
+    'fill="none" stroke="#0072B2" stroke-width="3"/></svg>'
+)
+_PAGES = (
+    frame.Page("/", "Bracelets", "watch", bracelets.build),
+    frame.Page("/capture", "Capture", "radio_button_checked", capture.build),
+    frame.Page("/label", "Label", "sell", label.build),
+    frame.Page("/train", "Train", "account_tree", train.build),
+    frame.Page("/deploy", "Deploy", "send", deploy.build),
+)
+
+
+def serve_dashboard(
+    hub: Hub, port: int | None, *, lan: bool, on_ready: Callable[[list[str]], object]
+) -> None:
+    """Until Ctrl-C. `on_ready` gets the links to it, this machine's first."""
+    host, token = EVERY_INTERFACE if lan else LOOPBACK, None
+    try:
+        listener = socket.create_server((host, port or DEFAULT_PORT * is_free(DEFAULT_PORT, host)))
+    except OSError:
+        raise WristlabError(f"Port {port} is in use. Choose another with --port.") from None
+    if lan:
+        folder = hub.workspace.folder
+        token = read_settings(folder).get("dashboard_token") or secrets.token_urlsafe(18)
+        remember(folder, hub.address, dashboard_token=token)
+    ending = f":{listener.getsockname()[1]}/" + (f"?token={token}" if token else "")
+    links = [f"http://{name}{ending}" for name in (LOOPBACK, *(lan_addresses() if lan else ()))]
+    with listener, State(hub) as state, suppress(KeyboardInterrupt):
+        app = FastAPI(openapi_url=None)
+        app.add_route("/report/{number:int}", partial(train.report, state))
+        for page in _PAGES:
+            frame.register(page, _PAGES, state)
+        ui.run_with(
+            app, title="Wristlab", favicon=_ICON, dark=None, language="en-US",
+            message_history_length=100, binding_refresh_interval=None, show_welcome_message=False,
+        )  # fmt: skip
+        config = uvicorn.Config(Guard(app, token), log_level="warning", timeout_graceful_shutdown=2)
+        on_ready(links)
+        uvicorn.Server(config).run([listener])

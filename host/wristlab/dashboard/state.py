@@ -1,0 +1,45 @@
+"""What every open page shares, and what outlives a page."""
+
+from contextlib import ExitStack
+
+from wristlab.colours import class_colours
+from wristlab.hub.live import LiveView
+from wristlab.hub.server import Hub
+from wristlab.workflows.guiding import GuidedSession
+from wristlab.workflows.training_job import TrainingJob
+from wristlab.workflows.virtual import virtual_bracelet
+
+LIVE_SPAN_S = 10
+
+
+class State(ExitStack):
+    def __init__(self, hub: Hub) -> None:
+        super().__init__()
+        self.workspace, self.fleet = hub.workspace, hub.fleet
+        self.live = self.enter_context(LiveView(hub.address, LIVE_SPAN_S))
+        self.training: TrainingJob | None = None
+        self.sessions: dict[str, GuidedSession] = {}
+        self.acted_labels: list[str] = []
+        self._other_labels: dict[str, None] = {}
+        self.callback(self._cancel_training)
+
+    def _cancel_training(self) -> None:
+        if self.training:
+            self.training.cancel()
+
+    def devices(self) -> list[str]:
+        """The paired bracelets, those that are online first."""
+        return sorted(self.workspace.devices.ids(), key=lambda d: not self.fleet.is_online(d))
+
+    def add_virtual_bracelet(self) -> str:
+        bracelet = self.enter_context(virtual_bracelet(self.fleet))
+        self.acted_labels = bracelet.labels
+        self.fleet.status(bracelet.id)
+        return str(bracelet.id)
+
+    def colours(self, *labels: str) -> dict[str, str]:
+        """Of the workspace's classes, and of `labels`, which may come from an uploaded script."""
+        if len(self._other_labels) > 1000:
+            self._other_labels.clear()
+        self._other_labels |= dict.fromkeys(labels)
+        return class_colours([*self.workspace.labels.classes(), *self._other_labels])

@@ -1,0 +1,128 @@
+"""Samples and results as they arrive, for watching and not for keeping."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from wristlab.hub.address import BrokerAddress
+from wristlab.hub.connection import Connection, parse_message
+from wristlab.hub.wire import split_topic
+from wristlab.recording import Recording
+from wristlab.store.decoding import StreamDecoder, layout_of, read_header
+from wristlink import packets, topics
+
+_WAITING_PACKETS = 400
+_KEPT_RESULTS = 300
+_MAX_DEVICES = 500
+_MIN_RATE_SPAN_MS = 3000
+
+
+class LiveStream:
+    """The last `kept_s` seconds of one bracelet. Packets are decoded only when someone looks.
+
+    `run` changes whenever the sensor restarts; `end_row` counts the samples since then.
+    """
+
+    def __init__(self, kept_s: float) -> None:
+        self._kept_s = kept_s
+        self.waiting: deque[bytes] = deque(maxlen=_WAITING_PACKETS)
+        self.run: tuple[Any, ...] = ()
+        self.end_row = 0
+        self.true_rate_hz: float | None = None
+        self._newest = (0, 0, 0)
+        self._lock = threading.Lock()
+
+    def recent(self) -> Recording | None:
+        with self._lock:
+            self._decode([self.waiting.popleft() for _ in range(len(self.waiting))])
+            if not self.end_row:
+                return None
+            layout = self._decoder.layout
+            details = {"start_s": (self.end_row - len(self._values)) / layout.rate_hz}
+            return Recording(self._values, layout.channels, layout.rate_hz, details=details)
+
+    def _decode(self, arrived: Iterable[bytes]) -> None:
+        for packet in arrived:
+            try:
+                header = read_header(packet)
+            except ValueError:
+                continue
+            if header.kind == packets.NOTE:
+                continue
+            layout = layout_of(packet)
+            run = (header.boot, packets.read_settings(packet)[1], layout)
+            age_ms = self._newest[1] - header.uptime_ms & packets.UPTIME_MASK
+            is_old = header.boot == self._newest[0] and 0 < age_ms < packets.UPTIME_MASK // 2
+            if is_old or (run == self.run and header.sequence <= self._newest[2]):
+                continue  # sent again, or from the spool
+            self._newest = (header.boot, header.uptime_ms, header.sequence)
+            if run != self.run:
+                self.run, self._decoder, self.end_row = run, StreamDecoder(layout), 0
+                self._values = np.empty((0, len(layout.channels)))
+                self._first_ms, self._first_row, self.true_rate_hz = header.uptime_ms, 0, None
+            self._append(packet)
+            if not self._first_row:
+                self._first_ms, self._first_row = header.uptime_ms, self.end_row
+            elif (span_ms := header.uptime_ms - self._first_ms) > _MIN_RATE_SPAN_MS:
+                self.true_rate_hz = 1000 * (self.end_row - self._first_row) / span_ms
+
+    def _append(self, packet: bytes) -> None:
+        layout = self._decoder.layout
+        kept_rows = round(self._kept_s * layout.rate_hz)
+        for first, counts in self._decoder.feed([packet]):
+            gap = np.full((min(first - self.end_row, kept_rows), counts.shape[1]), np.nan)
+            self._values = np.vstack([self._values, gap, counts * layout.scales])[-kept_rows:]
+            self.end_row = first + len(counts)
+
+
+@dataclass(frozen=True)
+class Result:
+    """`source` is like 'mlc1' for the sensor, and the task for a host model.
+
+    `time` is Unix time.
+    """
+
+    time: float
+    source: str
+    label: str
+    message: dict[str, Any]
+
+
+class LiveView:
+    """Has a connection of its own and bounded queues, so a slow reader delays nobody."""
+
+    def __init__(self, address: BrokerAddress, kept_s: float) -> None:
+        self._kept_s = kept_s
+        self.streams: dict[str, LiveStream] = {}
+        self.results: dict[str, deque[Result]] = {}
+        self.arrived = threading.Event()
+        leaves = (topics.SAMPLES, topics.EVENTS, topics.RECOGNISED)
+        wanted = [topics.topic("+", leaf) for leaf in leaves]
+        self.connection = Connection(address, wanted, self._receive)
+
+    def __enter__(self) -> Self:
+        self.connection.open()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.connection.close()
+
+    def _receive(self, topic: str, payload: bytes, is_retained: bool) -> None:
+        device, leaf = split_topic(topic)
+        if device not in self.streams:
+            if len(self.streams) >= _MAX_DEVICES:
+                return
+            self.results[device] = deque(maxlen=_KEPT_RESULTS)
+            self.streams[device] = LiveStream(self._kept_s)
+        if leaf == topics.SAMPLES:
+            self.streams[device].waiting.append(payload[: packets.MAX_BYTES + 1])
+        elif (message := parse_message(payload)) and message.get("source") != "feature":
+            source = f"{message.get('source')}{message.get('number', '')}"
+            label = str(message.get("label"))
+            self.results[device].append(Result(time.time(), source, label, message))
+        self.arrived.set()

@@ -1,0 +1,72 @@
+"""A guided session: one capture in which prompts, not the wearer, set the labels."""
+
+import threading
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+from wristlab.errors import DeviceError, WristlabError
+from wristlab.hub.capturing import start_capture
+from wristlab.hub.fleet import Fleet
+from wristlab.store.labels import checked_name
+
+
+@dataclass(frozen=True)
+class Prompt:
+    """While `is_countdown`, the wearer gets ready for `label`, and the time stays unlabelled."""
+
+    label: str
+    seconds: float
+    is_countdown: bool
+    repetition: int
+
+
+def prompts(
+    labels: Sequence[str], seconds: float, countdown_s: float, repetitions: int
+) -> list[Prompt]:
+    if not labels or seconds <= 0 or repetitions < 1:
+        raise DeviceError("A guided session needs a label, a duration and one repetition or more.")
+    return [
+        Prompt(checked_name(label, "label"), duration_s, is_countdown, repetition + 1)
+        for repetition in range(repetitions)
+        for label in labels
+        for is_countdown, duration_s in ((True, countdown_s), (False, seconds))
+    ]
+
+
+class GuidedSession:
+    """Runs in a thread, so it goes on when the page that started it is closed."""
+
+    def __init__(self, fleet: Fleet, device: str, wearer: str, steps: list[Prompt]) -> None:
+        self.steps, self.position, self.error = steps, 0, ""
+        self._capture = start_capture(fleet, device, wearer=wearer)
+        self._ends_at = time.monotonic() + steps[0].seconds
+        self._cancelled = threading.Event()
+        self._thread = threading.Thread(target=self._run, daemon=True)
+        self._thread.start()
+
+    @property
+    def is_running(self) -> bool:
+        return self._thread.is_alive()
+
+    @property
+    def seconds_left(self) -> float:
+        return max(self._ends_at - time.monotonic(), 0)
+
+    def cancel(self) -> None:
+        """What was recorded so far is kept."""
+        self._cancelled.set()
+        self._thread.join()
+
+    def _run(self) -> None:
+        try:
+            for position, step in enumerate(self.steps):
+                self._capture.set_label("" if step.is_countdown else step.label)
+                self.position, self._ends_at = position, time.monotonic() + step.seconds
+                if self._cancelled.wait(step.seconds):
+                    break
+        except WristlabError as error:
+            self.error = str(error)
+        with suppress(WristlabError):
+            self._capture.stop()

@@ -1,0 +1,61 @@
+"""Training in a process of its own, which can be cancelled and cannot slow the recorder."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+from wristlab.errors import WristlabError
+from wristlab.learn.options import TrainingOptions
+from wristlab.store import Workspace
+
+_NICENESS = 10
+
+
+class TrainingJob:
+    """When it has ended, `error` is empty only if the model was saved."""
+
+    def __init__(self, workspace: Workspace, options: TrainingOptions) -> None:
+        self.folder = workspace.models.new_folder(options.task.replace("activity", "model"))
+        self.step, self.fraction, self.error, self.is_running = "Starting", 0.0, "", True
+        context = multiprocessing.get_context("spawn")
+        self._reports, sender = context.Pipe(duplex=False)
+        arguments = (workspace.folder, self.folder, options, sender)
+        self._process = context.Process(target=_train, args=arguments)
+        self._process.start()
+        sender.close()
+        self._follower = threading.Thread(target=self._follow, daemon=True)
+        self._follower.start()
+
+    def cancel(self) -> None:
+        if self.is_running:
+            self.error = "Training was cancelled."
+            self._process.kill()
+            self._follower.join()
+
+    def _follow(self) -> None:
+        try:
+            while isinstance(report := self._reports.recv(), tuple):
+                self.step, self.fraction = report
+            self.error = report
+        except EOFError:
+            self.error = self.error or "Training stopped unexpectedly. See the server's terminal."
+        self._process.join()
+        self._reports.close()
+        self.is_running = False
+
+
+def _train(workspace: Path, folder: Path, options: TrainingOptions, reports: Connection) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the server ends it
+    if hasattr(os, "nice"):
+        os.nice(_NICENESS)
+    from wristlab.workflows.training import train
+
+    try:
+        with Workspace(workspace) as opened:
+            train(opened, folder, options, progress=lambda *report: reports.send(report))
+        reports.send("")
+    except WristlabError as error:
+        reports.send(str(error))
