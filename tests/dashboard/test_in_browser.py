@@ -104,7 +104,7 @@ def test_a_guided_session_on_a_virtual_bracelet_and_recovery_from_a_restart(site
     site.fill(**{"Classes, with commas": MARKUP, "Each lasts (s)": 1, "Repetitions": 1})
     site.press("Start session")
     expect(page.get_by_text(f"Get ready: {MARKUP}")).to_be_visible()
-    expect(page.get_by_text("1 s in 1")).to_be_visible()
+    expect(page.get_by_text("1 s (1)")).to_be_visible()
     assert [label for _, _, label in ranges(site, 1)] == [MARKUP]
     assert site.problems == [] and not page.locator("img").count()
 

@@ -3,6 +3,7 @@
 import csv
 import functools
 import inspect
+import json
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -37,12 +38,26 @@ RecordingsOption = Annotated[
 ModelArgument = Annotated[Path, typer.Argument(metavar="DIR", help="A model's folder.")]
 
 
+def _unless_none(text: str | None) -> tuple[str, ...] | None:
+    return None if text is None else tuple(item for item in comma_list(text) if item != "none")
+
+
+def _value(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except ValueError:
+        return text
+
+
 def _training_options(
     task: Annotated[str, typer.Option(help="activity, gesture or wearer.")] = "activity",
     learner: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="NAME", help="Default: sensor-tree. docs/training.md lists the others."
+            metavar="NAME",
+            help="sensor-tree (the default), centroid, knn, bayes, tree, svm, forest, convolutions, "
+            "resnet or aml. For gestures: "
+            "convolutions (the default), blstm, bgru, f-blstm, f-bgru.",
         ),
     ] = None,
     chip: Annotated[str, typer.Option(help="ISM6HG256X or IIS2ICLX.")] = "ISM6HG256X",
@@ -90,6 +105,25 @@ def _training_options(
             "--allow-unproven", help="Allow features whose encoding no file of ST's shows."
         ),
     ] = False,
+    windows: Annotated[str, typer.Option(help="Host: sliding, events or changes.")] = "sliding",
+    overlap: Annotated[float, typer.Option(help="Host: of sliding windows in training.")] = 0.5,
+    prepare: Annotated[
+        str | None, typer.Option(help="Host: 'none', or of denoise,gravity,magnitude,normalise.")
+    ] = None,
+    select: Annotated[
+        str | None, typer.Option(help="Host: mutual-information, exhaustive or sequential[:N].")
+    ] = None,
+    reduce: Annotated[str | None, typer.Option(help="Host: pca[:N] or lda[:N].")] = None,
+    setting: Annotated[
+        list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Host: of the learner.")
+    ] = None,
+    tune: Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", min=0, help="Host: search settings this long in each fit."),
+    ] = None,
+    dask: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Host: run the folds on this cluster.")
+    ] = None,
     seed: Annotated[int, typer.Option(min=0, max=2**31)] = 0,
 ) -> TrainingOptions:
     codes = pairs(code, "--code")
@@ -106,10 +140,16 @@ def _training_options(
         features=comma_list(features),
         augment=augment,
         seed=seed,
+        windows=windows,
+        overlap=overlap,
+        prepare=_unless_none(prepare),
+        select=select,
+        reduce=reduce,
+        settings={name: _value(text) for name, text in pairs(setting, "--set").items()},
+        tune_s=tune,
+        dask=dask,
         chip=chip.upper(),
-        filters=None
-        if filters is None
-        else tuple(text for text in comma_list(filters) if text != "none"),
+        filters=_unless_none(filters),
         crossing_threshold=crossing_threshold,
         max_nodes=max_nodes,
         codes={name: int(number) for name, number in codes.items()},
@@ -174,6 +214,10 @@ def train(
 @_with_training_options
 def evaluate(
     options: TrainingOptions,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE.html", help="Also write a report."),
+    ] = None,
     recording: RecordingsOption = None,
     workspace: WorkspaceOption = None,
     as_json: JsonOption = False,
@@ -182,13 +226,24 @@ def evaluate(
     from wristlab.workflows import training
 
     with open_workspace(workspace) as opened, progress() as report:
-        scores = training.evaluate(opened, options, recording or (), report)
+        scores = training.evaluate(opened, options, recording or (), report, output)
     if as_json:
         print_json({"scores": scores})
         return
     names = ("accuracy", "macro_precision", "macro_recall", "macro_f1")
     print_table(
-        ["learner", "label set", "held out", "examples", "accuracy", "precision", "recall", "F1"],
+        [
+            "learner",
+            "label set",
+            "held out",
+            "examples",
+            "accuracy",
+            "precision",
+            "recall",
+            "F1",
+            "ms",
+            "kB",
+        ],
         (
             [
                 s["learner"],
@@ -196,10 +251,17 @@ def evaluate(
                 s["held_out"],
                 s["examples"],
                 *(f"{s[n]:.1%} ±{100 * s['spread'][n]:.1f}" for n in names),
+                s["prediction_ms"] and f"{s['prediction_ms']:.1f}",
+                f"{s['model_bytes'] / 1000:.1f}",
             ]
             for s in scores
         ),
     )
+    for score in (score for score in scores if "top_3" in score):
+        print(f"\n{score['learner']}: top 3 {score['top_3']:.1%}, top 5 {score['top_5']:.1%}")
+        for name, rates in score["equal_error_rates"].items():
+            listed = ", ".join(f"{kind} {rate:.1%}" for kind, rate in rates.items())
+            print(f"Equal error rate, {name}: {listed}")
 
 
 @app.command()

@@ -69,12 +69,12 @@ class Editor:
             if len(set(sets)) > 1:
                 chosen = frame.choice("Label set", sorted(set(sets)), self._set)
                 chosen.on_value_change(lambda event: self._switch_set(event.value))
-            ui.space()
-            frame.icon_button("Undo", "undo", self._undo)
-            frame.icon_button("Earlier", "chevron_left", partial(self._move, -0.5, 1))
-            frame.icon_button("Zoom out", "zoom_out", partial(self._move, 0, 2))
-            frame.icon_button("Zoom in", "zoom_in", partial(self._move, 0, 0.5))
-            frame.icon_button("Later", "chevron_right", partial(self._move, 0.5, 1))
+            with ui.row(wrap=False).classes("ml-auto"):
+                frame.icon_button("Undo", "undo", self._undo)
+                frame.icon_button("Earlier", "chevron_left", partial(self._move, -0.5, 1))
+                frame.icon_button("Zoom out", "zoom_out", partial(self._move, 0, 2))
+                frame.icon_button("Zoom in", "zoom_in", partial(self._move, 0, 0.5))
+                frame.icon_button("Later", "chevron_right", partial(self._move, 0.5, 1))
 
     def _suggestion_card(self) -> None:
         async def ask() -> None:

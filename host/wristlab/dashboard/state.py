@@ -1,6 +1,7 @@
 """What every open page shares, and what outlives a page."""
 
 from contextlib import ExitStack
+from pathlib import Path
 
 from wristlab.colours import class_colours
 from wristlab.hub.live import LiveView
@@ -21,7 +22,20 @@ class State(ExitStack):
         self.sessions: dict[str, GuidedSession] = {}
         self.acted_labels: list[str] = []
         self._other_labels: dict[str, None] = {}
+        self._listening = self.enter_context(ExitStack())
+        self.host_model = ""
         self.callback(self._cancel_training)
+
+    def listen_with(self, folder: Path | None) -> None:
+        """Run one host model on every bracelet's stream, or none."""
+        from wristlab.workflows.listening import Listener
+
+        self._listening.close()
+        self.host_model = ""
+        if folder:
+            self.host_model = self._listening.enter_context(
+                Listener(folder, self.fleet.address)
+            ).name
 
     def _cancel_training(self) -> None:
         if self.training:

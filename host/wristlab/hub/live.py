@@ -26,25 +26,33 @@ class LiveStream:
     """The last `kept_s` seconds of one bracelet. Packets are decoded only when someone looks.
 
     `run` changes whenever the sensor restarts; `end_row` counts the samples since then.
+    `captures` gets the end of each capture or clip once that is over.
     """
 
     def __init__(self, kept_s: float) -> None:
         self._kept_s = kept_s
         self.waiting: deque[bytes] = deque(maxlen=_WAITING_PACKETS)
+        self.captures: deque[Recording] = deque(maxlen=4)
         self.run: tuple[Any, ...] = ()
         self.end_row = 0
         self.true_rate_hz: float | None = None
-        self._newest = (0, 0, 0)
+        self._newest, self._ended = (0, 0, 0), self.run
         self._lock = threading.Lock()
 
     def recent(self) -> Recording | None:
         with self._lock:
             self._decode([self.waiting.popleft() for _ in range(len(self.waiting))])
-            if not self.end_row:
-                return None
-            layout = self._decoder.layout
-            details = {"start_s": (self.end_row - len(self._values)) / layout.rate_hz}
-            return Recording(self._values, layout.channels, layout.rate_hz, details=details)
+            return self._recording() if self.end_row else None
+
+    def _recording(self) -> Recording:
+        layout = self._decoder.layout
+        details = {"start_s": (self.end_row - len(self._values)) / layout.rate_hz}
+        return Recording(self._values, layout.channels, layout.rate_hz, details=details)
+
+    def _end_capture(self) -> None:
+        if self.end_row and self.run[0] and self.run != self._ended:
+            self._ended = self.run
+            self.captures.append(self._recording())
 
     def _decode(self, arrived: Iterable[bytes]) -> None:
         for packet in arrived:
@@ -53,15 +61,18 @@ class LiveStream:
             except ValueError:
                 continue
             if header.kind == packets.NOTE:
+                if header.flags & packets.LAST and self.run[:2] == (header.capture, header.boot):
+                    self._end_capture()
                 continue
             layout = layout_of(packet)
-            run = (header.boot, packets.read_settings(packet)[1], layout)
+            run = (header.capture, header.boot, packets.read_settings(packet)[1], layout)
             age_ms = self._newest[1] - header.uptime_ms & packets.UPTIME_MASK
             is_old = header.boot == self._newest[0] and 0 < age_ms < packets.UPTIME_MASK // 2
             if is_old or (run == self.run and header.sequence <= self._newest[2]):
                 continue  # sent again, or from the spool
             self._newest = (header.boot, header.uptime_ms, header.sequence)
             if run != self.run:
+                self._end_capture()
                 self.run, self._decoder, self.end_row = run, StreamDecoder(layout), 0
                 self._values = np.empty((0, len(layout.channels)))
                 self._first_ms, self._first_row, self.true_rate_hz = header.uptime_ms, 0, None

@@ -24,6 +24,11 @@ class Split:
     def count(self) -> int:
         return max(self.folds) + 1 if self.unit else 0
 
+    def of_rows(self, recordings: Sequence[int]) -> "Split":
+        """With an entry for each example, given the number of its recording."""
+        groups, folds = [self.groups[n] for n in recordings], [self.folds[n] for n in recordings]
+        return Split(self.unit, groups, folds)
+
 
 def deal(amounts: Mapping[Group, Mapping[str, float]], count: int) -> dict[Group, int]:
     """Deal groups to folds so that each fold gets its share of every class."""
@@ -46,7 +51,18 @@ def deal(amounts: Mapping[Group, Mapping[str, float]], count: int) -> dict[Group
     return folds
 
 
-def split_recordings(recordings: Sequence[Recording], *, by_wearer: bool = True) -> Split:
+def split_recordings(recordings: Sequence[Recording]) -> Split:
+    seconds: list[Counter[str]] = [Counter() for _ in recordings]
+    for amount, recording in zip(seconds, recordings, strict=True):
+        for item in recording.labels:
+            amount.update({f"{item.label_set}\n{item.label}": item.end_s - item.start_s})
+    return split_labelled(recordings, seconds, by_wearer=True)
+
+
+def split_labelled(
+    recordings: Sequence[Recording], contents: Sequence[Mapping[str, float]], *, by_wearer: bool
+) -> Split:
+    """`contents` says how much of each class each recording has."""
     by_recording = [
         f"{r.name or 'recording'} ({r.details.get('id', n + 1)})" for n, r in enumerate(recordings)
     ]
@@ -56,14 +72,12 @@ def split_recordings(recordings: Sequence[Recording], *, by_wearer: bool = True)
     has_wearers = by_wearer and len({recording.wearer for recording in recordings} - {None}) > 1
     for unit, groups in [*[("wearer", wearers)] * has_wearers, ("recording", by_recording)]:
         amounts: defaultdict[str, Counter[str]] = defaultdict(Counter)
-        for group, recording in zip(groups, recordings, strict=True):
-            for item in recording.labels:
-                amounts[group].update(
-                    {f"{item.label_set}\n{item.label}": item.end_s - item.start_s}
-                )
+        for group, content in zip(groups, contents, strict=True):
+            if content:
+                amounts[group].update(content)
         if min(Counter(name for amount in amounts.values() for name in amount).values()) > 1:
             folds = deal(amounts, FOLDS)
-            return Split(unit, groups, [folds[group] for group in groups])
+            return Split(unit, groups, [folds.get(group, 0) for group in groups])
     return Split(None, by_recording, [0] * len(recordings))
 
 

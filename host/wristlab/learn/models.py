@@ -8,13 +8,12 @@ from typing import Any, Protocol
 from wristlab import mlc
 from wristlab.errors import FileError
 from wristlab.files import PathLike, check_format, parse_json, read_text
-from wristlab.learn.options import SENSOR_TREE
+from wristlab.learn.options import SENSOR_TREE, TASKS
 from wristlab.learn.scores import Prediction
-from wristlab.learn.sensor_tree.trainer import predict_windows
 from wristlab.recording import Recording
 
 FORMAT = 1
-DESCRIPTION_NAME = "model.json"
+DESCRIPTION_NAME, ESTIMATOR_NAME = "model.json", "estimator.skops"
 
 
 @dataclass(frozen=True)
@@ -33,11 +32,13 @@ class Model(Protocol):
 
 
 def vote(predictions: list[Prediction], recording: Recording) -> list[Prediction]:
-    """The label of most windows, with their share as its confidence."""
-    winners = Counter(prediction.label for prediction in predictions).most_common(1)
+    """The label of most windows, each counting as much as it is sure."""
+    support: Counter[str] = Counter()
+    for prediction in predictions:
+        support.update({prediction.label: prediction.confidence or 1})
     return [
-        Prediction(0, recording.duration_s, label, count / len(predictions))
-        for label, count in winners
+        Prediction(0, recording.duration_s, label, total / len(predictions))
+        for label, total in support.most_common(1)
     ]
 
 
@@ -47,6 +48,8 @@ class SensorModel:
     tree: int = 0
 
     def predict(self, recording: Recording, *, whole: bool = False) -> list[Prediction]:
+        from wristlab.learn.sensor_tree.trainer import predict_windows
+
         predictions = predict_windows(self.program, recording, self.tree)
         return vote(predictions, recording) if whole else predictions
 
@@ -78,6 +81,14 @@ def load_model(folder: PathLike, label_set: str | None = None) -> Model:
         return SensorModel(
             mlc.read_program(folder), label_sets.index(label_set) if label_set else 0
         )
-    raise FileError(
-        f"{folder} has the unknown learner {description['learner']!r}. Upgrade Wristlab."
-    )
+    if description["task"] not in TASKS:
+        raise FileError(f"{folder} has the unknown task {description['task']!r}. Upgrade Wristlab.")
+    from wristlab.learn.activity import ActivityModel
+    from wristlab.learn.gestures.model import GestureModel
+
+    try:
+        if description["task"] == "activity":
+            return ActivityModel.load(Path(folder), description)
+        return GestureModel.load(Path(folder))
+    except (KeyError, TypeError):
+        raise FileError(f"The files in {folder} do not fit together. Train it again.") from None

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from wristlink.chips import ISM6HG256X
 
@@ -30,6 +31,15 @@ class TrainingOptions:
     features: tuple[str, ...] = ()
     augment: bool | None = None
     seed: int = 0
+    # For learners on the host; docs/host.md explains these.
+    windows: str = "sliding"
+    overlap: float = 0.5
+    prepare: tuple[str, ...] | None = None
+    select: str | None = None
+    reduce: str | None = None
+    settings: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    tune_s: float | None = None
+    dask: str | None = None
     # For the tree in the sensor.
     chip: str = ISM6HG256X
     filters: tuple[str, ...] | None = None

@@ -48,11 +48,15 @@ class RecordingInfo:
     details: dict[str, Any]
 
 
+def find_folder(folder: PathLike | None) -> Path:
+    return Path(folder or os.environ.get("WRISTLAB_WORKSPACE") or DEFAULT_FOLDER)
+
+
 class Workspace:
     """`folder`, else $WRISTLAB_WORKSPACE, else ./wristlab-data. It is made if `create` is set."""
 
     def __init__(self, folder: PathLike | None = None, *, create: bool = True) -> None:
-        self.folder = Path(folder or os.environ.get("WRISTLAB_WORKSPACE") or DEFAULT_FOLDER)
+        self.folder = find_folder(folder)
         if not create and not (self.folder / FILE_NAME).exists():
             raise WorkspaceError(
                 f"There is no workspace in {self.folder}. Start one with 'wristlab serve' or "

@@ -3,9 +3,9 @@
 import hashlib
 import json
 import os
-from collections.abc import Sequence
-from contextlib import ExitStack
-from dataclasses import asdict
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +14,15 @@ import numpy as np
 from wristlab import mlc
 from wristlab.colours import class_colours
 from wristlab.errors import FileError, TrainingError
-from wristlab.files import PathLike, replacing
+from wristlab.files import PathLike, replacing, write_text
 from wristlab.hub.packaging import script_digest
 from wristlab.learn import models
+from wristlab.learn.activity import ActivityProblem
+from wristlab.learn.gestures.trainer import GestureProblem, GestureValidation
+from wristlab.learn.learners import CONVOLUTIONS
 from wristlab.learn.options import SENSOR_TREE, TASKS, Progress, TrainingOptions, no_progress
-from wristlab.learn.sensor_tree.packing import pack
+from wristlab.learn.report import host
+from wristlab.learn.sensor_tree import packing
 from wristlab.learn.sensor_tree.trainer import train_sensor_tree
 from wristlab.mlc.config_files import MODEL_SCRIPT_NAME
 from wristlab.recording import Recording
@@ -42,9 +46,34 @@ def training_data(
             f"{workspace.folder} has no recordings yet. "
             "Make some with 'wristlab capture' or 'wristlab import'."
         )
-    return [
-        workspace.load(info.id) for info in infos if info.labels or (options.background and ids)
-    ]
+    takes_all = options.task == "wearer" or (options.background and ids)
+    return [workspace.load(info.id) for info in infos if info.labels or takes_all]
+
+
+def _learners(options: TrainingOptions) -> list[str]:
+    default = SENSOR_TREE if options.task == "activity" else CONVOLUTIONS
+    names = [name.strip().lower() for name in (options.learner or default).split(",")]
+    host_only = ("windows", "prepare", "select", "reduce", "settings", "tune_s")
+    if names == [SENSOR_TREE] and any(
+        getattr(options, n) != getattr(TrainingOptions(), n) for n in host_only
+    ):
+        raise TrainingError("Those options are for host learners. Name one with --learner.")
+    return list(dict.fromkeys(names))
+
+
+def _problem(data: list[Recording], options: TrainingOptions) -> ActivityProblem | GestureProblem:
+    return (ActivityProblem if options.task == "activity" else GestureProblem)(data, options)
+
+
+@contextmanager
+def _settings_checked(options: TrainingOptions) -> Iterator[None]:
+    """Only a learner knows which values its settings take."""
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        if not options.settings:
+            raise
+        raise TrainingError(f"--set {dict(options.settings)} does not work: {error}") from None
 
 
 def colours_for(
@@ -68,11 +97,14 @@ def train(
     _check_writable(folder)
     progress("Loading the recordings", 0)
     data = training_data(workspace, options, recordings)
-    if options.task != "activity" or options.learner not in (None, SENSOR_TREE):
-        raise TrainingError(f"The learners are {SENSOR_TREE}.")
-    trained = pack(
-        train_sensor_tree(data, options, progress), data, colours_for(workspace, data, options)
-    )
+    (name, *others), colours = _learners(options), colours_for(workspace, data, options)
+    if others:
+        raise TrainingError("A model has one --learner. 'wristlab evaluate' compares several.")
+    if (name, options.task) == (SENSOR_TREE, "activity"):
+        trained = packing.pack(train_sensor_tree(data, options, progress), data, colours)
+    else:
+        with _settings_checked(options):
+            trained = _problem(data, options).train(name, colours, progress)
     scores = [score["accuracy"] for score in trained.description["scores"]]
     description = {
         "format": models.FORMAT,
@@ -126,12 +158,40 @@ def evaluate(
     options: TrainingOptions | None = None,
     recordings: Sequence[int] = (),
     progress: Progress = no_progress,
+    report: PathLike | None = None,
 ) -> list[dict[str, Any]]:
+    """Score the learners that `options.learner` names, with commas, all on the same folds."""
     options = options or TrainingOptions()
-    training = train_sensor_tree(training_data(workspace, options, recordings), options, progress)
-    if not training.held_out:
+    data, names, scores = training_data(workspace, options, recordings), _learners(options), []
+    if report:
+        _check_writable(Path(report).parent)
+    on_host = [name for name in names if (name, options.task) != (SENSOR_TREE, "activity")]
+    problem = _problem(data, options) if on_host else None
+    for name in on_host if problem else ():
+        assert problem
+        problem.learner(name)  # a mistyped name fails before the long work
+    if on_host != names:
+        for_sensor = replace(options, features=()) if problem else options
+        training = train_sensor_tree(data, for_sensor, progress)
+        scores += [{"learner": SENSOR_TREE, **score} for score in packing.scores(training)]
+        if problem and not options.window_s:  # the host learners get the tree's window
+            program = training.fitted.program
+            problem = _problem(data, replace(options, window_s=program.window / program.rate_hz))
+    sections: host.Sections = {}
+    for name in on_host:
+        with _settings_checked(options):
+            validation = problem.validate(name, progress) if problem else None
+        scores += [{"learner": name, **validation.summary()}] if validation else []
+        if isinstance(validation, GestureValidation):
+            found = host.verification_sections(scores[-1], validation.trials())
+            sections |= {f"{title}: {name}": parts for title, parts in found.items()}
+    if not scores:
         raise TrainingError(
             "Nothing can be held out, because some class has only one recording. "
             "Record every class at least twice."
         )
-    return [{"learner": SENSOR_TREE, **held_out.summary()} for held_out in training.held_out]
+    if report:
+        if isinstance(problem, ActivityProblem):
+            sections = host.projections(problem, on_host, colours_for(workspace, data, options))
+        write_text(report, host.comparison_report(scores, sections))
+    return scores

@@ -109,7 +109,7 @@ def _draw_amounts(state: State, amounts: dict[tuple[str, str], tuple[float, int]
 
     def cell(label: str, wearer: str) -> str:
         seconds, count = amounts.get((label, wearer), (0, 0))
-        return f"{seconds:.0f} s in {count}" if count else "–"
+        return f"{seconds:.0f} s ({count})" if count else "–"
 
     frame.table(
         ["Class", "Total", *(wearer or "no wearer" for wearer in wearers)],
@@ -122,5 +122,5 @@ def _draw_amounts(state: State, amounts: dict[tuple[str, str], tuple[float, int]
             for label, total in totals.items()
         ),
     )
-    frame.hint("Seconds of data, in so many ranges.")
+    frame.hint("Seconds of data, and the number of ranges.")
     ui.link("Train a model", "/train")

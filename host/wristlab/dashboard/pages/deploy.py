@@ -23,12 +23,31 @@ _LISTED_PUSHES = 12
 def build(state: State) -> None:
     if state.devices():
         _Deploy(state)
+        _host_card(state)
         with frame.card("Running now"):
             frame.when_changed(lambda: _running(state), partial(_draw_running, state), 0.5)
         with frame.card("Pushes"):
             frame.when_changed(lambda: _pushes(state), _draw_pushes, 0.5)
     else:
         frame.empty("There is no bracelet to deploy to.", "Add a bracelet", "/")
+
+
+def _host_card(state: State) -> None:
+    def draw(running: str) -> None:
+        if running:
+            ui.link(f"{running} is running. See what it recognises.", "/")
+            frame.button("Stop", lambda: frame.attempt(state.listen_with, None), "stop")
+
+    folders = {str(m.id): m.folder for m in state.workspace.models.all() if not m.digest}
+    if folders:
+        with frame.card("Run on this computer"):
+            with ui.row():
+                names = {key: folder.name for key, folder in folders.items()}
+                model = frame.choice("Host model", names, frame.asked("model"))
+                frame.button(
+                    "Run", lambda: frame.attempt(state.listen_with, folders[model.value]), main=True
+                )
+            frame.when_changed(lambda: state.host_model, draw, 0.5)
 
 
 class _Deploy:

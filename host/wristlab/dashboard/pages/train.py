@@ -19,7 +19,12 @@ from wristlab.workflows.training_job import TrainingJob
 from wristlink import chips
 
 _SHOWN_WINDOWS = 4
-_GOALS = {"Activities, in the sensor": ("activity", SENSOR_TREE)}
+_GOALS = {
+    "Activities, in the sensor": ("activity", SENSOR_TREE),
+    "Activities, on this computer": ("activity", "convolutions"),
+    "Gestures": ("gesture", None),
+    "Who makes a gesture": ("wearer", None),
+}
 
 
 def report(state: State, request: Request) -> Response:

@@ -40,6 +40,7 @@ class Axes:
             (low, high) if high > low else (low - 0.5, low + 0.5) for low, high in self.limits
         ]
         self._titles = x_title, y_title
+        self.ticks = [{at: f"{at:.4g}" for at in _ticks(*limits)} for limits in self.limits]
 
     def x(self, value: float) -> float:
         return float(np.interp(value, self.limits[0], [_LEFT, _WIDTH - _MARGIN]))
@@ -49,18 +50,14 @@ class Axes:
 
     def draw(self, *marks: Markup) -> Markup:
         parts, floor = [], _HEIGHT - _BOTTOM
-        for tick in _ticks(*self.limits[0]):
+        for tick, text in self.ticks[0].items():
             parts.append(tag("path", d=f"M{self.x(tick):.0f} {_MARGIN}V{floor}", stroke="#8883"))
-            parts.append(
-                tag("text", f"{tick:.4g}", x=self.x(tick), y=floor + 14, text_anchor="middle")
-            )
-        for tick in _ticks(*self.limits[1]):
+            parts.append(tag("text", text, x=self.x(tick), y=floor + 14, text_anchor="middle"))
+        for tick, text in self.ticks[1].items():
             parts.append(
                 tag("path", d=f"M{_LEFT} {self.y(tick):.0f}H{_WIDTH - _MARGIN}", stroke="#8883")
             )
-            parts.append(
-                tag("text", f"{tick:.4g}", x=_LEFT - 5, y=self.y(tick) + 4, text_anchor="end")
-            )
+            parts.append(tag("text", text, x=_LEFT - 5, y=self.y(tick) + 4, text_anchor="end"))
         parts.append(
             tag(
                 "text",

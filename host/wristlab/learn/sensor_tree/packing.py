@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from wristlab.learn.models import Trained
 from wristlab.learn.options import HELD_OUT_NAME, REPORT_NAME, SENSOR_TREE
@@ -9,8 +10,15 @@ from wristlab.learn.report.scores import advice
 from wristlab.learn.report.sensor import reaction_delay_s, sensor_report
 from wristlab.learn.sensor_tree.trainer import SensorTraining
 from wristlab.mlc import program_json, ucf_format
+from wristlab.mlc.checks import usage
 from wristlab.mlc.config_files import MODEL_SCRIPT_NAME
 from wristlab.recording import Recording
+
+
+def scores(training: SensorTraining) -> list[dict[str, Any]]:
+    size = next(item.used for item in usage(training.fitted.program) if "bytes" in item.name)
+    costs = {"prediction_ms": None, "model_bytes": size}
+    return [held_out.summary() | costs for held_out in training.held_out]
 
 
 def pack(
@@ -25,7 +33,7 @@ def pack(
         "classes": training.classes,
         "summary": f"{nodes} decisions on {len(program.features)} features for the {program.chip}, "
         f"a result every {program.window / program.rate_hz:.2g} s",
-        "scores": [held_out.summary() for held_out in training.held_out],
+        "scores": scores(training),
         "advice": hints,
         "chip": program.chip,
         "rate_hz": program.rate_hz,

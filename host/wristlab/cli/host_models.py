@@ -1,0 +1,102 @@
+"""Commands for models that run on the host."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wristlab.cli.common import (
+    BrokerOption,
+    JsonOption,
+    WorkspaceOption,
+    open_workspace,
+    print_json,
+    print_table,
+    progress,
+    say,
+    wait_for_ctrl_c,
+    warn,
+)
+from wristlab.cli.learning import ModelArgument, RecordingsOption
+
+app = typer.Typer()
+
+
+@app.command()
+def listen(
+    model: ModelArgument,
+    device: Annotated[
+        list[str] | None, typer.Option(help="Only this bracelet; repeat for several.")
+    ] = None,
+    button: Annotated[
+        bool, typer.Option("--button", help="Take each capture or clip as one example.")
+    ] = False,
+    workspace: WorkspaceOption = None,
+    broker: BrokerOption = None,
+) -> None:
+    """Run a host model on the live streams; publish and print each result as JSON."""
+    from wristlab.hub.address import find_broker
+    from wristlab.store.workspace import find_folder
+    from wristlab.workflows.listening import Listener
+
+    def show(device: str, message: dict[str, object]) -> None:
+        print(json.dumps({"device": device, **message}, ensure_ascii=False), flush=True)
+
+    address = find_broker(find_folder(workspace), broker)
+    with Listener(model, address, device or (), by_capture=button, on_result=show) as listener:
+        say(f"Listening at {address}; results go to wristlab/DEVICE/recognised. Ctrl-C stops.")
+        wait_for_ctrl_c(lambda: listener.is_running)
+
+
+@app.command()
+def enrol(
+    model: ModelArgument,
+    wearer: str,
+    logs: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[LOG...]", help="Default: the wearer's recordings."),
+    ] = None,
+    remove: Annotated[bool, typer.Option("--remove", help="Forget the wearer instead.")] = False,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """Teach a gesture model a new wearer from a few gestures, without retraining."""
+    from wristlab.formats.logs import ReadOptions
+    from wristlab.formats.sources import read_recordings
+    from wristlab.workflows import adapting
+
+    recordings = [r for path in logs or () for r in read_recordings(path, ReadOptions(), warn)]
+    if not (remove or recordings):
+        with open_workspace(workspace) as opened:
+            recordings = [opened.load(info.id) for info in opened.select(wearer=wearer)]
+    counts = adapting.enrol(model, wearer, None if remove else recordings)
+    print_table(["enrolled", "gestures"], counts.items())
+
+
+@app.command()
+def shrink(
+    model: ModelArgument,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR")],
+    recording: RecordingsOption = None,
+    workspace: WorkspaceOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Export a network to ONNX in five number formats, with size, speed and accuracy."""
+    from wristlab.learn.models import read_description
+    from wristlab.workflows import adapting
+
+    with open_workspace(workspace) as opened, progress() as report:
+        infos = [info for info in opened.select(recording or ()) if info.labels]
+        rows = adapting.shrink(model, output, [opened.load(info.id) for info in infos], report)
+    if {str(info.id) for info in infos} & read_description(model).get("data", {}).keys():
+        warn("The model was trained on some of these recordings, so the accuracy is optimistic.")
+    if as_json:
+        print_json(rows)
+        return
+    print_table(
+        ["format", "kB", "ms", "accuracy"],
+        (
+            [r["format"], r["bytes"] // 1000, f"{r['prediction_ms']:.2f}", f"{r['accuracy']:.1%}"]
+            for r in rows
+        ),
+    )

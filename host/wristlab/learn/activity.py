@@ -1,0 +1,147 @@
+"""Activity models that run on the host."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wristlab.errors import TrainingError
+from wristlab.learn import heart_rate, saving
+from wristlab.learn.examples import WINDOWINGS, Windowing, common_channels, conformed
+from wristlab.learn.folds import labelled, split_recordings
+from wristlab.learn.learners import classify, make_learner
+from wristlab.learn.models import ESTIMATOR_NAME, Trained, vote
+from wristlab.learn.options import HELD_OUT_NAME, REPORT_NAME, Progress, TrainingOptions
+from wristlab.learn.report import host
+from wristlab.learn.report.scores import advice
+from wristlab.learn.scores import Prediction
+from wristlab.learn.validation import Validation, cross_validate, fitted
+from wristlab.recording import Recording
+
+_WINDOW_S, _FASTEST_HZ, _FEWEST_SAMPLES = 3.0, 60, 4
+
+
+@dataclass(frozen=True)
+class ActivityModel:
+    estimator: Any
+    channels: list[str]
+    rate_hz: float
+    windowing: Windowing
+    resting_bpm: dict[str, float]
+
+    @staticmethod
+    def load(folder: Path, description: dict[str, Any]) -> "ActivityModel":
+        return ActivityModel(
+            saving.load(folder / ESTIMATOR_NAME), description["channels"], description["rate_hz"],
+            Windowing(**description["windowing"]), description["resting_bpm"],
+        )  # fmt: skip
+
+    @property
+    def window_s(self) -> float:
+        return self.windowing.length / self.rate_hz
+
+    def prepared(self, recording: Recording) -> Recording:
+        if heart_rate.CHANNEL in self.channels:
+            recording = heart_rate.with_heart_rate(recording)
+            recording = heart_rate.relative_heart_rate(recording, self.resting_bpm)
+        return conformed(recording, self.channels, self.rate_hz)
+
+    def predict(self, recording: Recording, *, whole: bool = False) -> list[Prediction]:
+        prepared = self.prepared(recording)
+        spans = replace(self.windowing, overlap=0.5 * whole).spans(prepared)
+        predictions = self._classify(prepared, spans)
+        return vote(predictions, recording) if whole else predictions
+
+    def predict_latest(self, recording: Recording) -> list[Prediction]:
+        """Of the window that ends with the recording, if there is a usable one."""
+        prepared, length = self.prepared(recording), self.windowing.length
+        last = replace(prepared, values=prepared.values[-length:])
+        return self._classify(last, Windowing("sliding", length, 0).spans(last))
+
+    def _classify(self, prepared: Recording, spans: list[tuple[int, int]]) -> list[Prediction]:
+        if not spans:
+            return []
+        labels, confidences = classify(self.estimator, self.windowing.cut(prepared, spans))
+        return [
+            Prediction(start / self.rate_hz, end / self.rate_hz, str(label), float(confidence))
+            for (start, end), label, confidence in zip(spans, labels, confidences, strict=True)
+        ]
+
+
+class ActivityProblem:
+    """Recordings as windows and folds, the same for every learner."""
+
+    def __init__(self, recordings: Sequence[Recording], options: TrainingOptions) -> None:
+        self.recordings, classes = labelled(recordings, options.label_sets, options.background)
+        if len(classes) > 1:
+            raise TrainingError(f"Choose one of {', '.join(classes)} with --label-set.")
+        self.options, (self.label_set,) = options, classes
+        with_rates = [heart_rate.with_heart_rate(recording) for recording in self.recordings]
+        rate_hz = options.rate_hz or min(_FASTEST_HZ, *(r.rate_hz for r in with_rates))
+        self.blank = ActivityModel(
+            None, common_channels(with_rates, options.channels), rate_hz, self._windowing(rate_hz),
+            heart_rate.resting_rates(with_rates),
+        )  # fmt: skip
+        prepared = [self.blank.prepared(recording) for recording in with_rates]
+        self.examples = self.blank.windowing.examples(prepared, self.label_set)
+        for name in set(classes[self.label_set]) - set(self.examples.labels.tolist()):
+            raise TrainingError(
+                f"No window of {self.blank.window_s:.3g} s is mostly {name!r}. "
+                "Record for longer, or give a shorter --window."
+            )
+        self.split = split_recordings(self.recordings).of_rows(self.examples.recordings.tolist())
+
+    def _windowing(self, rate_hz: float) -> Windowing:
+        options, longest_s = self.options, dict[str, float]()
+        if options.windows not in WINDOWINGS or not 0 <= options.overlap <= 0.95:
+            raise TrainingError(f"--windows is {', '.join(WINDOWINGS)}, and --overlap 0 to 0.95.")
+        for item in (item for recording in self.recordings for item in recording.labels):
+            longest_s[item.label] = max(longest_s.get(item.label, 0), item.end_s - item.start_s)
+        default_s = min(max(_WINDOW_S, 30 / rate_hz), 0.8 * min(longest_s.values()))
+        length = round((options.window_s or default_s) * rate_hz)
+        if length < _FEWEST_SAMPLES:
+            raise TrainingError(
+                f"A window needs {_FEWEST_SAMPLES} samples. Give a longer --window."
+            )
+        return Windowing(options.windows, length, options.overlap)
+
+    def learner(self, name: str) -> Any:
+        return make_learner(name, self.blank.channels, self.blank.rate_hz, self.options)
+
+    def validate(self, name: str, progress: Progress) -> Validation | None:
+        step = f"Scoring {name} on held-out {self.split.unit}s"
+        return cross_validate(
+            self.learner(name), self.examples, self.split, self.recordings, self.label_set,
+            on_fold=lambda done: progress(step, 0.8 * done), dask=self.options.dask,
+        )  # fmt: skip
+
+    def train(self, name: str, colours: Mapping[str, str], progress: Progress) -> Trained:
+        validation, examples, blank = self.validate(name, progress), self.examples, self.blank
+        progress(f"Training {name} on everything", 0.8)
+        groups = np.array(self.split.groups)
+        estimator = fitted(self.learner(name), examples.values, examples.labels, groups)
+        held_outs = [validation.held_out] if validation else []
+        hints, choices = advice(self.recordings, held_outs), host.choices(estimator)
+        description = {
+            "learner": name,
+            "task": "activity",
+            "classes": {self.label_set: np.unique(examples.labels).tolist()},
+            "summary": f"{name} on the host, on windows of {blank.window_s:.3g} s",
+            "scores": [validation.summary()] if validation else [],
+            "advice": hints,
+            "channels": blank.channels,
+            "rate_hz": blank.rate_hz,
+            "windowing": asdict(blank.windowing),
+            "resting_bpm": blank.resting_bpm,
+            **choices,
+        }
+        sections = host.choice_sections(choices) | host.projections(self, [name], colours)
+        texts = {
+            HELD_OUT_NAME: json.dumps([held_out.rows() for held_out in held_outs]),
+            REPORT_NAME: host.model_report(description, held_outs, sections),
+        }
+        files = {name: text.encode() for name, text in texts.items()}
+        return Trained(description, files | {ESTIMATOR_NAME: saving.dumps(estimator)})

@@ -1,0 +1,1 @@
+"""Algebraic Machine Learning, with its atoms written as boxes."""

@@ -1,0 +1,101 @@
+"""Atoms as boxes. An example is (levels, top - levels), and a box is a lower bound on that.
+
+A box holds, and so misses, the examples that reach its bound in every coordinate.
+"""
+
+import numba
+import numpy as np
+
+from wristlab.learn.signals import Array
+
+LEVELS = 16
+_ROWS_AT_ONCE = 2048
+
+
+def embedded(levels: Array, count: int = LEVELS) -> Array:
+    return np.hstack([levels, count - 1 - levels]).astype(np.int8)
+
+
+@numba.njit(cache=True, nogil=True)
+def _reaching(vectors: Array) -> Array:
+    """For each coordinate and bound, the set of vectors that reach it, as bits."""
+    table = np.zeros((vectors.shape[1], LEVELS, (len(vectors) + 63) // 64), dtype=np.uint64)
+    for j in range(vectors.shape[1]):
+        for n in range(len(vectors)):
+            table[j, vectors[n, j], n // 64] |= np.uint64(1) << np.uint64(n % 64)
+        for bound in range(LEVELS - 2, -1, -1):
+            table[j, bound] |= table[j, bound + 1]
+    return table
+
+
+@numba.njit(cache=True, nogil=True)
+def _members(boxes: Array, table: Array) -> Array:
+    members = np.empty((len(boxes), table.shape[2]), dtype=np.uint64)
+    for n in range(len(boxes)):
+        members[n] = table[0, 0]
+        for j in range(boxes.shape[1]):
+            if boxes[n, j]:
+                for word in range(table.shape[2]):
+                    members[n, word] &= table[j, boxes[n, j], word]
+    return members
+
+
+def holds(boxes: Array, vectors: Array) -> Array:
+    """Shape (boxes, vectors)."""
+    bits = _members(boxes, _reaching(vectors)).astype("<u8").view(np.uint8)
+    return np.unpackbits(bits, axis=1, count=len(vectors), bitorder="little").view(bool)
+
+
+def misses(boxes: Array, examples: Array) -> Array:
+    blocks = np.array_split(examples, len(examples) // _ROWS_AT_ONCE + 1)
+    return np.concatenate([holds(boxes, block).sum(axis=0) for block in blocks])
+
+
+@numba.njit(cache=True, nogil=True)
+def _cross(indicators: Array, positives: Array, random: np.random.Generator) -> Array:
+    table, boxes = _reaching(positives), np.zeros_like(indicators)
+    for n in range(len(indicators)):
+        left, indicator = table[0, 0].copy(), indicators[n]
+        for word in range(len(left)):
+            for bit in range(64):
+                if not left[word] >> np.uint64(bit) & np.uint64(1):
+                    continue
+                positive, faces = positives[64 * word + bit], 0
+                for j in range(len(indicator)):
+                    faces += max(indicator[j] - positive[j], 0)
+                face, j = random.integers(0, faces), 0
+                while face >= max(indicator[j] - positive[j], 0):
+                    face -= max(indicator[j] - positive[j], 0)
+                    j += 1
+                boxes[n, j] = positive[j] + 1 + face
+                for other in range(word, len(left)):
+                    left[other] &= table[j, boxes[n, j], other]
+    return boxes
+
+
+def sparse_round(negatives: Array, positives: Array, random: np.random.Generator) -> Array:
+    """Few boxes that together hold every negative and no positive. None may equal a positive."""
+    boxes = _cross(negatives, random.permutation(positives), random)
+    while True:
+        covers, kept = holds(boxes, negatives), []
+        is_open = np.ones(len(negatives), dtype=bool)
+        for negative in random.permutation(len(negatives)).tolist():
+            if is_open[negative]:
+                candidates = np.flatnonzero(covers[:, negative])
+                kept.append(candidates[random.integers(len(candidates))])
+                is_open &= ~covers[kept[-1]]
+        if len(kept) == len(boxes):
+            return boxes
+        boxes = boxes[kept]
+
+
+def freest_model(positives: Array, count: int) -> Array:
+    """Full crossing: every largest box without a positive. It grows exponentially."""
+    boxes, half = np.zeros((1, positives.shape[1]), dtype=np.int8), positives.shape[1] // 2
+    for positive in positives:
+        is_hit, faces = (positive >= boxes).all(axis=1), np.diag(positive + 1)
+        cut = np.maximum(boxes[is_hit, None], faces).reshape(-1, 2 * half)
+        cut = cut[(cut[:, :half] + cut[:, half:] < count).all(axis=1)]
+        boxes = np.unique(np.vstack([boxes[~is_hit], cut]), axis=0)
+        boxes = boxes[(boxes[:, None] >= boxes).all(axis=2).sum(axis=1) == 1]
+    return boxes

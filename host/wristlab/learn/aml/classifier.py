@@ -1,0 +1,97 @@
+"""Algebraic Machine Learning as a scikit-learn classifier."""
+
+from typing import Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClassifierMixin
+
+from wristlab.errors import TrainingError
+from wristlab.learn.aml.boxes import LEVELS, embedded, holds, misses, sparse_round
+from wristlab.learn.aml.rules import RULES, Rule
+from wristlab.learn.signals import Array
+from wristlab.learn.validation import inner_folds
+
+_NEGATIVES_PER_ROUND = 1000
+_VALIDATION_FOLDS = 6
+_K_MEANS_STEPS = 30
+
+
+def level_edges(values: Array) -> Array:
+    """Midpoints of one-dimensional k-means. Unused levels have infinite edges."""
+    ordered, centres = np.sort(values), np.unique(values)
+    if len(centres) > LEVELS:
+        sums = np.append(0, np.cumsum(ordered, dtype=np.float64))
+        centres = np.quantile(centres, (np.arange(LEVELS) + 0.5) / LEVELS)
+        for _ in range(_K_MEANS_STEPS):
+            inner = np.searchsorted(ordered, (centres[1:] + centres[:-1]) / 2)
+            cuts = np.unique([0, *inner, len(ordered)])
+            centres = np.diff(sums[cuts]) / np.diff(cuts)
+    edges = (centres[1:] + centres[:-1]) / 2
+    return np.pad(edges.astype(np.float64), (0, LEVELS - len(centres)), constant_values=np.inf)
+
+
+class AlgebraicClassifier(ClassifierMixin, BaseEstimator):
+    """`contradictions_` counts negatives left out for having the same levels as a positive."""
+
+    def __init__(self, rule: str = "TH", rounds: int = 30, seed: int = 0) -> None:
+        self.rule, self.rounds, self.seed = rule, rounds, seed
+
+    def fit(self, features: Array, labels: Array, groups: Array | None = None) -> Self:
+        if self.rule not in RULES or np.isnan(features).any():
+            raise TrainingError(
+                f"AML takes no missing values, and its rules are {', '.join(RULES)}."
+            )
+        is_held = inner_folds(labels, groups, _VALIDATION_FOLDS) == 0
+        # A class that the held-out people lack, or alone have, is split by time instead.
+        for label in np.unique(labels):
+            if len(set(is_held[labels == label])) < 2:
+                is_held[labels == label] = inner_folds(labels[labels == label], None, 4) == 0
+        self.classes_ = np.unique(labels)
+        self.edges_ = np.array([level_edges(column) for column in features[~is_held].T])
+        self.validation_ = self._embed(features[is_held]), labels[is_held]
+        self.training_ = self._embed(features[:0]), labels[:0]
+        self.atoms_ = [self.training_[0]] * len(self.classes_)
+        return self.partial_fit(features[~is_held], labels[~is_held])
+
+    def partial_fit(self, features: Array, labels: Array) -> Self:
+        """Learn further: drop the atoms that hold a new positive, run more rounds, refit
+        the rules.
+        """
+        if unknown := set(labels.tolist()) - set(self.classes_.tolist()):
+            raise TrainingError(f"{min(unknown)!r} is a new class, so train a new model.")
+        examples = np.vstack([self.training_[0], self._embed(features)])
+        labels = np.append(self.training_[1], labels)
+        self.training_, self.contradictions_, self.rules_ = (examples, labels), 0, []
+        random = np.random.default_rng([self.seed, len(labels)])
+        for number, label in enumerate(self.classes_):
+            positives, others = examples[labels == label], examples[labels != label]
+            known = {row.tobytes() for row in positives}
+            negatives = others[[row.tobytes() not in known for row in others]]
+            self.contradictions_ += len(others) - len(negatives)
+            if not (len(positives) and len(negatives)):
+                raise TrainingError(f"AML cannot tell {str(label)!r} from the rest. Record more.")
+            found = [self.atoms_[number][~holds(self.atoms_[number], positives).any(axis=1)]]
+            for _ in range(self.rounds):
+                drawn = negatives[random.permutation(len(negatives))[:_NEGATIVES_PER_ROUND]]
+                found.append(sparse_round(drawn, positives, random))
+            atoms = np.array(list({box.tobytes(): box for box in np.vstack(found)}.values()))
+            counts, is_own = misses(atoms, self.validation_[0]), self.validation_[1] == label
+            self.atoms_[number] = atoms
+            self.rules_.append(Rule(np.sort(counts[is_own]), np.sort(counts[~is_own]), len(atoms)))
+        return self
+
+    def _embed(self, features: Array) -> Array:
+        pairs = zip(self.edges_, features.T, strict=True)
+        return embedded(np.column_stack([np.searchsorted(*pair) for pair in pairs]))
+
+    def _scores(self, features: Array, rule: str) -> Array:
+        examples, pairs = self._embed(features), zip(self.rules_, self.atoms_, strict=True)
+        return np.column_stack([own.score(rule, misses(atoms, examples)) for own, atoms in pairs])
+
+    def predict(self, features: Array) -> Array:
+        return self.classes_[self._scores(features, self.rule).argmax(axis=1)]
+
+    def predict_proba(self, features: Array) -> Array:
+        """The pointwise rule's confidences, scaled to add up to 1."""
+        scores = self._scores(features, "PTP")
+        return np.asarray(scores / scores.sum(axis=1, keepdims=True))

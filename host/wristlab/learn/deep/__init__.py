@@ -1,0 +1,1 @@
+"""Neural networks: trained with torch, and kept and run as ONNX."""

@@ -1,0 +1,87 @@
+"""The default learner for gestures and for their wearers. It needs no torch."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import softmax
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.decomposition import PCA
+from sklearn.linear_model import Ridge
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler, normalize
+
+from wristlab.learn.convolutions import RandomConvolutions
+from wristlab.learn.gestures.shaping import Scale, Shape, other_movement, varied
+from wristlab.learn.signals import Array
+
+EMBEDDING_SIZE = 128
+_LENGTH = 96
+_TRAINING_ROWS, _MAX_COPIES = 3000, 12
+_OTHER_MOVEMENT_SHARE = 0.15
+_SHARPNESS = 8
+
+
+class GestureRecogniser(ClassifierMixin, BaseEstimator):
+    """Random convolutions and ridge regression, on gestures and varied copies of them.
+
+    `scores` are near 1 for an example's class, and near 0 for every class on other movement.
+    """
+
+    def __init__(
+        self,
+        channels: Sequence[str],
+        rate_hz: float,
+        task: str = "gesture",
+        kernels: int = 2000,
+        penalty: float = 0.1,
+        seed: int = 0,
+    ) -> None:
+        self.channels, self.rate_hz, self.task = channels, rate_hz, task
+        self.kernels, self.penalty, self.seed = kernels, penalty, seed
+
+    def fit(self, gestures: Sequence[Array], labels: Array) -> Self:
+        random, is_who = np.random.default_rng(self.seed), self.task == "wearer"
+        shaped = Shape(self.channels, self.rate_hz, _LENGTH).transform(gestures)
+        self.classes_, numbers = np.unique(labels, return_inverse=True)
+        copies = min(_TRAINING_ROWS // len(shaped), _MAX_COPIES)
+        # How someone holds and paces the hand is what tells them apart, so vary that less.
+        strength = 0.3 if is_who else 1
+        rows = [shaped, *(varied(shaped, self.channels, strength, random) for _ in range(copies))]
+        targets = np.tile(np.eye(len(self.classes_))[numbers], (len(rows), 1))
+        if not is_who:
+            rows.append(
+                other_movement(shaped, int(_OTHER_MOVEMENT_SHARE * len(targets)) + 1, random)
+            )
+            targets = np.pad(targets, ((0, len(rows[-1])), (0, 0)))
+        self.features_ = make_pipeline(
+            Scale(self.channels, "both"),
+            RandomConvolutions(self.kernels, local_share=0.5, seed=self.seed),
+            StandardScaler(),
+        )
+        features = self.features_.fit_transform(np.concatenate(rows))
+        ridge = Ridge(self.penalty * features.shape[1]).fit(features, targets)
+        self.weights_, self.offsets_ = ridge.coef_.T, ridge.intercept_
+        size = min(max(EMBEDDING_SIZE - len(self.classes_), 1), len(features))
+        components = PCA(size, svd_solver="randomized", iterated_power=1, random_state=self.seed)
+        self.components_ = components.fit(features[:1000]).components_.T
+        return self
+
+    def _features(self, gestures: Sequence[Array]) -> Any:
+        shaped = Shape(self.channels, self.rate_hz, _LENGTH).transform(gestures)
+        return self.features_.transform(shaped)
+
+    def scores(self, gestures: Sequence[Array]) -> Array:
+        return np.asarray(self._features(gestures) @ self.weights_ + self.offsets_)
+
+    def embed(self, gestures: Sequence[Array]) -> Array:
+        """The scores, and the main directions of the features, which also suit new classes."""
+        features = self._features(gestures)
+        scores = features @ self.weights_ + self.offsets_
+        return np.hstack([scores, normalize(features @ self.components_)])
+
+    def predict_proba(self, gestures: Sequence[Array]) -> Array:
+        return np.asarray(softmax(_SHARPNESS * self.scores(gestures), axis=1))
+
+    def predict(self, gestures: Sequence[Array]) -> Array:
+        return self.classes_[self.scores(gestures).argmax(1)]

@@ -1,0 +1,170 @@
+"""Reports on host learners, alone and side by side."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.stats import norm
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from wristlab.colours import class_colours
+from wristlab.errors import TrainingError
+from wristlab.learn import learners
+from wristlab.learn.features import Handcrafted
+from wristlab.learn.gestures.verification import Trials
+from wristlab.learn.preparing import Prepare
+from wristlab.learn.report import plots
+from wristlab.learn.report.markup import bullets, legend, note, page, side_by_side, table, tag
+from wristlab.learn.report.scores import score_sections
+from wristlab.learn.scores import HeldOut
+from wristlab.learn.tuning import Tuned
+
+if TYPE_CHECKING:
+    from wristlab.learn.activity import ActivityProblem
+
+Sections = dict[str, Sequence[object]]
+_METRICS = ("accuracy", "mean_class_accuracy", "macro_precision", "macro_recall", "macro_f1")
+_PLOTTED_WINDOWS = 1500
+_DET_TICKS = (0.001, 0.01, 0.05, 0.2, 0.5, 0.8)
+
+
+def choices(estimator: Any) -> dict[str, Any]:
+    """What selection, tuning and AML decided while fitting."""
+    if isinstance(estimator, learners.WithCopies):
+        estimator = estimator.estimator_
+    found: dict[str, Any] = {}
+    last = estimator[-1] if isinstance(estimator, Pipeline) else estimator
+    if isinstance(last, Tuned):
+        found["tuned"] = {"settings": last.settings_, "tried": last.tried_}
+    if count := getattr(learners.innermost(last), "contradictions_", 0):
+        found["contradictions"] = count
+    steps = estimator.named_steps if isinstance(estimator, Pipeline) else {}
+    if "select" in steps and "prepare" in steps:
+        names = steps["features"].get_feature_names_out(steps["prepare"].get_feature_names_out())
+        found["subsets"] = [
+            {"score": score, "features": names[columns].tolist(), "sensors": _needs(names[columns])}
+            for score, columns in steps["select"].subsets_
+        ]
+    return found
+
+
+def _needs(features: Sequence[str]) -> list[str]:
+    needed = set()
+    for signal in (signal for name in features for signal in name.split(":")[1:]):
+        sensor, _, part = signal.rpartition("_")
+        needed.add(
+            sensor if part in ("x", "y", "z", "magnitude", "vertical", "horizontal") else signal
+        )
+        if part in ("vertical", "horizontal"):
+            needed.add(sensor.replace("gyro", "accel"))
+    return sorted(needed)
+
+
+def choice_sections(found: Mapping[str, Any]) -> Sections:
+    sections: Sections = {}
+    if subsets := found.get("subsets"):
+        rows = [
+            [", ".join(s["features"]), ", ".join(s["sensors"]), f"{s['score']:.3f}"]
+            for s in subsets
+        ]
+        sections["Best feature subsets"] = [
+            note("The first is used. These scores steered the choice, so they are optimistic."),
+            table(["features", "sensors needed", "score"], rows),
+        ]
+    if tuned := found.get("tuned"):
+        sections["Tuning"] = [
+            tag("p", f"Of {tuned['tried']} tried: {tuned['settings'] or 'defaults'}.")
+        ]
+    if count := found.get("contradictions"):
+        sections["Contradictions"] = [tag("p", f"{count} negatives equalled a positive.")]
+    return sections
+
+
+def projections(
+    problem: "ActivityProblem", names: Sequence[str], colours: Mapping[str, str]
+) -> Sections:
+    """The standard features in two dimensions, and how each learner would divide that plane."""
+    rank = problem.examples.labels.argsort(kind="stable")
+    examples, blank = problem.examples[rank[:: len(rank) // _PLOTTED_WINDOWS + 1]], problem.blank
+    labels = examples.labels
+    if np.unique(labels, return_counts=True)[1].min() < 5:
+        return {}
+    steps = Prepare(blank.channels, blank.rate_hz), Handcrafted(blank.rate_hz), StandardScaler()
+    rows = make_pipeline(*steps).fit_transform(examples.values)
+    pca, lda = (learners.Reduce(m, 2).fit_transform(rows, labels) for m in ("pca", "lda"))
+    is_flat = lda.shape[1] < 2
+    plane, titles = np.hstack([lda, pca])[:, :2], ("LDA 1", "PCA 1" if is_flat else "LDA 2")
+    colours = {name: colours[name] for name in np.unique(labels).tolist()}
+    boundaries = []
+    for name in names:
+        if (classifier := learners.plain_classifier(name)) is not None:
+            try:
+                classify = classifier.fit(plane, labels).predict
+            except TrainingError:
+                continue
+            plot = plots.scatter(plane, labels, colours, titles, classify)
+            boundaries.append(tag("div", tag("h3", name), plot))
+    both = [
+        plots.scatter(pca, labels, colours, ("PCA 1", "PCA 2")),
+        plots.scatter(plane, labels, colours, titles),
+    ]
+    warning = "Fitted on all the data, for looking at. No score comes from these plots."
+    return {
+        "The classes in two dimensions": [note(warning), legend(colours), side_by_side(both)],
+        "Decision boundaries in that plane": [side_by_side(boundaries)] if boundaries else [],
+    }
+
+
+def verification_sections(score: Mapping[str, Any], curves: Mapping[str, Trials]) -> Sections:
+    if not curves:
+        return {}
+    rates, colours = score["equal_error_rates"], class_colours(curves)
+    kinds = list(next(iter(rates.values())))
+    ticks = norm.ppf(_DET_TICKS)
+    axes = plots.Axes(ticks, ticks, "false accepts (%)", "false rejects (%)", trim=0)
+    axes.ticks = [{float(at): f"{100 * p:g}" for at, p in zip(ticks, _DET_TICKS, strict=True)}] * 2
+    lines = []
+    for name, trials in curves.items():
+        x, y = (norm.ppf(v[:: len(v) // 400 + 1].clip(1e-4, 0.99)) for v in trials.curve()[:2])
+        lines.append(axes.line(x, y, colours[name]))
+    rows = ([name, *(f"{rate:.1%}" for rate in row.values())] for name, row in rates.items())
+    return {
+        "Verification": [
+            note("Equal error rates on held-out gestures. This is a convenience, not a lock."),
+            table(["", *kinds], rows),
+            legend(colours),
+            side_by_side([axes.draw(*lines)]),
+        ]
+    }
+
+
+def model_report(
+    description: Mapping[str, Any], held_outs: Sequence[HeldOut], more: Sections
+) -> str:
+    sections: Sections = {"": [tag("p", description["summary"] + ".")]}
+    sections["Advice"] = [bullets(description["advice"])] if description["advice"] else []
+    for held_out, score in zip(held_outs, description["scores"], strict=True):
+        sections["How well it works"] = [*score_sections(held_out), _scores_table([score])]
+    return page("Wristlab model report", sections | more)
+
+
+def _scores_table(scores: Sequence[Mapping[str, Any]]) -> object:
+    extras = [k for k in ("top_3", "top_5", "answered_none") if k in scores[0]]
+    headings = ["", *(name.replace("_", " ") for name in (*_METRICS, *extras))]
+    rows = [
+        [
+            f"{score.get('learner', '')} {score['label_set']}",
+            *(f"{score[name]:.1%} ±{100 * score['spread'][name]:.1f}" for name in _METRICS),
+            *(f"{score[name]:.1%}" for name in extras),
+            f"{score['prediction_ms']:.1f} ms" if score["prediction_ms"] else "in the sensor",
+            f"{score['model_bytes'] / 1000:,.1f} kB",
+        ]
+        for score in scores
+    ]
+    return table([*headings, "a prediction", "size"], rows)
+
+
+def comparison_report(scores: Sequence[Mapping[str, Any]], more: Sections) -> str:
+    spread = "All on the same folds. ± is the standard deviation between folds, in points."
+    return page("Learners side by side", {"Scores": [note(spread), _scores_table(scores)]} | more)

@@ -1,0 +1,137 @@
+"""Fit and score estimators with people, or failing that recordings, kept apart."""
+
+import os
+import time
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Any
+
+import joblib
+import numpy as np
+from sklearn.base import clone
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import has_fit_parameter
+from threadpoolctl import threadpool_limits
+
+from wristlab.errors import TrainingError
+from wristlab.learn import saving
+from wristlab.learn.examples import Examples
+from wristlab.learn.folds import Split, deal
+from wristlab.learn.scores import HeldOut
+from wristlab.learn.signals import Array
+from wristlab.recording import Recording
+
+_TIMED_PREDICTIONS = 5
+_DASK_TIMEOUT_S = 10
+
+
+def fitted(estimator: Any, values: Array, labels: Array, groups: Array | None = None) -> Any:
+    """A fitted copy. Steps that hold data out for themselves are told the groups."""
+    estimator = clone(estimator)
+    steps = estimator.steps if isinstance(estimator, Pipeline) else []
+    takers = [f"{name}__groups" for name, step in steps if has_fit_parameter(step, "groups")]
+    takers += ["groups"] * has_fit_parameter(estimator, "groups")
+    return estimator.fit(values, labels, **dict.fromkeys(takers, groups))
+
+
+def inner_folds(labels: Array, groups: Array | None, count: int) -> Array:
+    """A fold for each row: by group, or if some class has only one, by stretches of each class."""
+    amounts: defaultdict[Any, Counter[str]] = defaultdict(Counter)
+    for group, label in zip(() if groups is None else groups.tolist(), labels, strict=False):
+        amounts[group][label] += 1
+    if amounts and min(Counter(name for a in amounts.values() for name in a).values()) > 1:
+        dealt = deal(amounts, count)
+        return np.array([dealt[group] for group in np.asarray(groups).tolist()])
+    folds = np.zeros(len(labels), dtype=np.int64)
+    for label in np.unique(labels):
+        rows = np.flatnonzero(labels == label)
+        folds[rows] = np.arange(len(rows)) * count // len(rows)
+    return folds
+
+
+def in_parallel(work: Callable[..., Any], jobs: Iterable[Any], dask: str | None) -> Iterator[Any]:
+    """Results in order, from this machine's cores or from the Dask cluster at that address."""
+    with ExitStack() as stack:
+        if dask:
+            try:
+                from distributed import Client
+
+                stack.enter_context(Client(dask, timeout=_DASK_TIMEOUT_S))
+            except ImportError:
+                raise TrainingError(
+                    "--dask needs the extra: pip install 'wristlab[dask]'."
+                ) from None
+            except (OSError, ValueError) as error:
+                raise TrainingError(f"No Dask scheduler answers at {dask} ({error}).") from None
+        stack.enter_context(threadpool_limits(1))
+        stack.enter_context(joblib.parallel_config("dask" if dask else "threading"))
+        count = -1 if dask else min(os.cpu_count() or 1, 5)
+        parallel = joblib.Parallel(count, return_as="list" if dask else "generator")
+        yield from parallel(joblib.delayed(work)(*job) for job in jobs)
+
+
+@dataclass(frozen=True)
+class Validation:
+    """`extras` holds, for each fold, what `inspect` returned."""
+
+    held_out: HeldOut
+    prediction_ms: float
+    model_bytes: int
+    extras: list[Any]
+
+    def summary(self) -> dict[str, Any]:
+        costs = {"prediction_ms": self.prediction_ms, "model_bytes": self.model_bytes}
+        return self.held_out.summary() | costs
+
+
+Inspect = Callable[[Any, Examples, Array], Any]
+
+
+def _run_fold(
+    estimator: Any, examples: Examples, groups: Array, is_test: Array, inspect: Inspect | None
+) -> tuple[Array, float, int, Any]:
+    training, test = examples[~is_test], examples[is_test]
+    model = fitted(estimator, training.values, training.labels, groups[~is_test])
+    predicted, durations_ms = model.predict(test.values), []
+    for _ in range(_TIMED_PREDICTIONS):
+        started = time.perf_counter()
+        model.predict(test.values[:1])
+        durations_ms.append(1000 * (time.perf_counter() - started))
+    extra = inspect(model, examples, is_test) if inspect else None
+    return predicted, float(np.median(durations_ms)), len(saving.dumps(model)), extra
+
+
+def cross_validate(
+    estimator: Any,
+    examples: Examples,
+    split: Split,
+    recordings: Sequence[Recording],
+    label_set: str,
+    *,
+    on_fold: Callable[[float], object] = lambda _: None,
+    dask: str | None = None,
+    inspect: Inspect | None = None,
+) -> Validation | None:
+    """`split` has an entry for each example. None if no fold leaves two classes to train on."""
+    groups, folds = np.array(split.groups), np.array(split.folds)
+    tests = [folds == n for n in np.unique(folds) if len(set(examples.labels[folds != n])) > 1]
+    if not (split.unit and tests):
+        return None
+    results: list[Any] = []
+    on_fold(0)
+    jobs = ((estimator, examples, groups, is_test, inspect) for is_test in tests)
+    for result in in_parallel(_run_fold, jobs, dask):
+        results.append(result)
+        on_fold(len(results) / len(tests))
+    predicted, durations_ms, sizes, extras = zip(*results, strict=True)
+    rows, classes = np.concatenate([np.flatnonzero(t) for t in tests]), np.unique(examples.labels)
+    ids = np.array([recording.details.get("id", n) for n, recording in enumerate(recordings)])
+    held_out = HeldOut(
+        label_set, classes.tolist(), split.unit,
+        np.searchsorted(classes, examples.labels[rows]),
+        np.searchsorted(classes, np.concatenate(predicted)),
+        groups[rows], folds[rows], ids[examples.recordings[rows]], examples.spans_s[rows],
+    )  # fmt: skip
+    return Validation(held_out, float(np.median(durations_ms)), int(np.mean(sizes)), list(extras))
