@@ -51,16 +51,28 @@ class Bracelet:
         self._commands = Commands(port, self.session, self._controls, self._boot)
         self._rejected = self._status_ms = 0
         self._reported: tuple[Any, ...] = ()
+        self._all_day: Any = None
 
     def step(self) -> None:
         self._port.feed_watchdog()
         now_ms = self._clock.now_ms()
         self.session.service(now_ms)
-        self._controls.poll(now_ms, self.link.is_connected)
+        all_day = self._follow_rules(now_ms)
+        sleeper = all_day and all_day.sleeper
+        if sleeper and sleeper.is_done(now_ms):
+            status = dict(self.status(), online=False, asleep_s=sleeper.every_ms // 1000)
+            sleeper.fall_asleep(now_ms, json.dumps(status).encode())
+        self._controls.poll(now_ms, self.link.is_connected, all_day, self.is_asleep)
         self._events.flush(only_if_due=True)
+        if self.is_asleep:
+            self.outbox.pump(0)
+            self._port.sleep_ms(_IDLE_MS) if self._port.is_button_down() else all_day.doze()
+            return
         self.link.poll(self._network_clock.now_ms())
         while self._inbox:
             self._obey(*self._inbox.pop(0))
+            if sleeper:
+                sleeper.stay_up(self._clock.now_ms())
         network_ms = self._network_clock.now_ms()
         self._report(network_ms)
         self.outbox.pump(network_ms)
@@ -68,9 +80,33 @@ class Bracelet:
         is_busy = self.link.is_connected and not self.outbox.is_empty and not self._spool.is_empty
         self._port.wait_ms(2 if is_busy else _IDLE_MS)
 
+    @property
+    def is_asleep(self) -> bool:
+        return bool(self._all_day and self._all_day.sleeper and not self._all_day.sleeper.is_awake)
+
+    def _follow_rules(self, now_ms: int) -> "Any":
+        if self._all_day and self._all_day.rules is not self.session.rules:
+            self._all_day.close()
+            self._all_day = None
+        if self.session.rules and not self._all_day:
+            try:
+                from bracelet.all_day import AllDay
+
+                self._all_day = AllDay(
+                    self._port, self.link, self.session, self._events, self.outbox, self._clock
+                )
+            except MemoryError:
+                self.session.rules = {}
+                self.session.report_fault("out of memory", "the all-day rules are switched off")
+        if self._all_day:
+            self._all_day.poll(now_ms)
+        return self._all_day
+
     def close(self) -> None:
         """Leave what is unacknowledged in flash, for the next boot to deliver."""
         self.session.stop_capture()
+        if self._all_day:
+            self._all_day.close()
         self._events.flush()
         self.outbox.save()
         self._spool.close()

@@ -7,6 +7,10 @@ from bracelet.session import Session
 from wristlink import const
 from wristlink.configuration import RefusedError
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 _DEBOUNCE_MS = const(30)
 _LONG_PRESS_MS = const(700)
 _FLASH_MS = const(100)
@@ -40,19 +44,18 @@ class Controls:
     def label(self) -> str:
         return self.labels[self._position] if self.labels else ""
 
-    def poll(self, now_ms: int, is_online: bool) -> None:
+    def poll(self, now_ms: int, is_online: bool, all_day: "Any", is_asleep: bool) -> None:
         if self._port.is_button_down():
             self._pressed_ms = now_ms if self._pressed_ms is None else self._pressed_ms
         elif self._pressed_ms is not None:
             held_ms, self._pressed_ms = now_ms - self._pressed_ms, None
             try:
-                if held_ms >= _LONG_PRESS_MS:
-                    self._long_press(now_ms)
-                elif held_ms >= _DEBOUNCE_MS:
-                    self._short_press()
+                is_long = held_ms >= _LONG_PRESS_MS
+                if held_ms >= _DEBOUNCE_MS and not (all_day and all_day.press(is_long)):
+                    self._long_press(now_ms) if is_long else self._short_press()
             except (RefusedError, OSError) as error:
                 self._session.report_fault("button", str(error))
-        is_lit = self._should_light(now_ms, is_online)
+        is_lit = not is_asleep and self._should_light(now_ms, is_online)
         if is_lit != self._is_lit:
             self._is_lit = is_lit
             self._port.set_led(is_lit)

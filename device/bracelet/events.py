@@ -28,6 +28,7 @@ class Events:
         self._link, self._topic, self._outbox, self._clock = link, topic, outbox, clock
         self._batch: list[dict[str, Any]] = []
         self._batch_characters = self.batch_ms = 0
+        self.on_result: Any = None
         self.begin({}, 0)
 
     def begin(self, labels: dict[str, dict[str, str]], epoch: int) -> None:
@@ -42,6 +43,7 @@ class Events:
         event.update(details or {})
         text = json.dumps(event)
         self._link.publish(self._topic, text.encode())
+        del event["format"]  # its packet has one
         if self._batch_characters + len(text) > _BATCH_CHARACTERS:
             self.flush()
         self._batch.append(event)
@@ -95,9 +97,14 @@ class Events:
 
     def _result(self, source: str, number: int, value: int, sensor_ms: int) -> None:
         output = source + str(number)
-        label = self.results[output] = self._labels.get(output, {}).get(str(value), str(value))
+        label = self.results[output] = self.name(output, value)
         details = {"number": number, "value": value, "epoch": self._epoch, "sensor_ms": sensor_ms}
         self.publish(source, label, details)
+        if self.on_result:
+            self.on_result(label)
+
+    def name(self, output: str, value: int) -> str:
+        return self._labels.get(output, {}).get(str(value), str(value))
 
 
 def _from_half(bits: int) -> float:

@@ -23,7 +23,10 @@ _CAPTURE_MARGIN_MS = const(250)
 
 
 class Session:
-    """`problem` says why the sensor is not running, and is empty while it is."""
+    """`problem` says why the sensor is not running, and is empty while it is.
+
+    `rules` are the configuration's for the time between captures; `program` is the level to run.
+    """
 
     def __init__(self, port: Port, clock: Clock, outbox: Outbox, events: Events) -> None:
         self._port, self._clock, self._outbox, self._events = port, clock, outbox, events
@@ -34,7 +37,8 @@ class Session:
         self.capture: dict[str, Any] | None = None
         self.faults: dict[str, int] = {}
         self.problem = "starting"
-        self.epoch = 0
+        self.epoch = self.program = self._version = 0
+        self.rules: dict[str, Any] = {}
         self._capture_plan: dict[str, Any] | None = None
         self._captures = self._capture_start_ms = self._epoch_offset_ms = 0
         self._poll_ms = self._health_ms = self._fault_ms = 0
@@ -69,7 +73,7 @@ class Session:
         try:
             self._serve(self.sensor, now_ms)
         except OSError as error:
-            self._after_bus_error(error)
+            self.after_bus_error(error)
 
     def _serve(self, sensor: Sensor, now_ms: int) -> None:
         is_health_due = now_ms >= self._health_ms
@@ -95,7 +99,7 @@ class Session:
         if fault == "power dip":
             self.restart()
 
-    def _after_bus_error(self, error: OSError) -> None:
+    def after_bus_error(self, error: OSError) -> None:
         self.streamer.mark_break()
         self._health_ms = 0
         self.report_fault("bus error" if self.sensor else "no sensor", error)
@@ -125,19 +129,26 @@ class Session:
                     self._capture_plan = None
             self._start(None)
         except OSError as error:
-            self._after_bus_error(error)
+            self.after_bus_error(error)
 
     def _start(self, config: Configuration | None) -> None:
         sensor = self.sensor = self.sensor or Sensor(self._port)
         header = config.read_header(sensor.table.name) if config else {}
-        program = header["programs"][0] if config else {}
+        if header.get("version", 0) != self._version:
+            self._version, self.rules, self.program = (
+                header.get("version", 0),
+                header.get("rules", {}),
+                0,
+            )
+        number = 0 if self.capture else self.program
+        program = header["programs"][number] if config else {}
         plan = program.get("plan") or sensor.table.default_plan
         if self.capture:
             plan = self._capture_plan or header.get("capture_plan") or plan
         self.problem = "restarting"
         for attempt in range(_LOAD_ATTEMPTS):
             try:
-                sensor.start(config.operations if config else None, plan)
+                sensor.start((lambda: config.operations(number)) if config else None, plan)
                 settings = sensor.packet_settings(self.epoch + 1)
                 break
             except (OSError, RefusedError) as error:
@@ -167,15 +178,18 @@ class Session:
         finally:
             self.restart()
 
+    def new_capture_id(self) -> int:
+        self._captures += 1
+        return self._captures
+
     def start_capture(
         self, plan: "dict[str, Any] | None", label: str, wearer: str, limit_ms: int
     ) -> int:
         """A capture restarts the sensor, so its first sample is also the MLC's first."""
         sensor = self.idle_sensor()
-        self._captures += 1
         self._capture_plan = plan
         self.capture = {
-            "id": self._captures,
+            "id": self.new_capture_id(),
             "label": label,
             "wearer": wearer,
             "limit_ms": limit_ms,
@@ -207,7 +221,7 @@ class Session:
                 if self.sensor and not self.problem:
                     self.streamer.drain(self.sensor, self._clock.now_ms())
         except OSError as error:
-            self._after_bus_error(error)
+            self.after_bus_error(error)
         note = {"note": "end", "at_ms": self._capture_ms()}
         self.streamer.seal()
         note["lost_tail"] = bool(self.streamer.flags or self.problem)

@@ -8,6 +8,7 @@ from wristlink.chips import FIFO_WORD_BYTES
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from typing import Any
 
 _PACKET_AGE_MS = const(240)
 _BURST_WORDS = const(128)  # CircuitPython on the nRF52840 splits reads at 1024 bytes
@@ -18,7 +19,7 @@ class Streamer:
     """`on_words` sees every burst while it is set. `capture` is 0 outside a capture."""
 
     def __init__(self, outbox: Outbox, buffer: memoryview) -> None:
-        self._outbox = outbox
+        self.sink: Any = outbox
         self._buffer = buffer
         self._length = packets.HEADER_BYTES
         self.flags = self._sealed_ms = 0
@@ -68,6 +69,6 @@ class Streamer:
     def seal(self, now_ms: int = 0) -> None:
         if self._length > packets.HEADER_BYTES:
             length, self._length = self._length, packets.HEADER_BYTES
-            is_kept = self._outbox.send_words(self._buffer, length, self.capture, self.flags)
+            is_kept = self.sink.send_words(self._buffer, length, self.capture, self.flags)
             self.flags = 0 if is_kept else packets.BREAK
             self._sealed_ms = now_ms or self._sealed_ms

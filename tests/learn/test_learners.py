@@ -34,7 +34,15 @@ VARIANTS = [
     ("knn", {"features": ("lecture", "codebook"), "reduce": "pca:5", "windows": "changes"}),
     ("bayes", {"features": ("report",), "select": "exhaustive:6", "prepare": ()}),
     ("svm", {"select": "sequential:3", "reduce": "lda", "augment": True}),
-    ("tree", {"features": ("samples", "std"), "channels": ("accel_x",), "select": "mutual-information:4", "tune_s": 0.01}),
+    (
+        "tree",
+        {
+            "features": ("samples", "std"),
+            "channels": ("accel_x",),
+            "select": "mutual-information:4",
+            "tune_s": 0.01,
+        },
+    ),
     pytest.param("aml", {"features": ("resnet",)}, marks=[TORCH, pytest.mark.slow]),
 ]
 
@@ -75,7 +83,9 @@ def test_no_test_row_reaches_a_fitted_step(monkeypatch, name, changes):
     """Whatever the held-out person's samples are, that fold's model gives the same answers."""
     changes = changes | {"tune_s": 1e-9} if "tune_s" in changes else changes
     recordings, answers, fit = movements(("ana", "bo"), seconds=8), [], validation.fitted
-    probe = ActivityProblem(recordings, options_for(name, channels=changes.get("channels", ()))).examples.values
+    probe = ActivityProblem(
+        recordings, options_for(name, channels=changes.get("channels", ()))
+    ).examples.values
 
     def spy(estimator, values, labels, groups):
         model = fit(estimator, values, labels, groups)

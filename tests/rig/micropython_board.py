@@ -45,7 +45,7 @@ class MicroPythonBoard:
         self.in_range = True
         self.button_down = False
         self.drop_edges = self.ticks_offset_ms = self.next_erase_ms = self.next_join_ms = 0
-        self.flash_operations = self.joins = self.longest_unfed_ms = 0
+        self.asleep_s = self.flash_operations = self.joins = self.longest_unfed_ms = 0
         self.cut_power_at = None
         self.led_changes = []
         self.batched = []
@@ -183,6 +183,7 @@ class MicroPythonBoard:
             case "S":
                 emulator.advance(a / 1000)
             case "I" | "Z":
+                self.asleep_s += (kind == "Z") * a / 1000
                 emulator.clock.advance_until(lambda: self._edge, (a or _IDLE_MS) * 1e6)
                 self._keep_pace()
             case "L":

@@ -95,12 +95,13 @@ class MqttLink:
         except OSError as error:
             self._drop(error)
 
-    def close(self) -> None:
-        if self.publish(topics.topic(self._id, topics.STATUS), topics.OFFLINE_STATUS, retain=True):
+    def close(self, farewell: bytes = topics.OFFLINE_STATUS) -> None:
+        if self.publish(topics.topic(self._id, topics.STATUS), farewell, retain=True):
             self._queue(_DISCONNECT, b"")
             self.flush()
         self._network.disconnect()
         self._forget_connection()
+        self._retry_ms, self._retry_at_ms = _FIRST_RETRY_MS, 0
 
     def _open(self) -> None:
         self._network.connect()

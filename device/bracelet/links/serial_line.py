@@ -49,5 +49,6 @@ class SerialLink:
     def flush(self) -> None:
         """Every message is written as it is published."""
 
-    def close(self) -> None:
+    def close(self, farewell: bytes = b"") -> None:
+        """The bridge notices the silence, and says that the bracelet is offline."""
         self.is_connected = False

@@ -24,6 +24,7 @@ class Port:
     has_interrupt_pin = False
     memory: "Memory"
     _interrupted = False
+    _wifi: "Any" = None
 
     if TYPE_CHECKING:  # every port gives these; declaring them costs a board no memory
 
@@ -41,6 +42,15 @@ class Port:
     def network_ticks_ms(self) -> int:
         """Differs from `ticks_ms` only in the emulator, whose time may run fast."""
         return self.ticks_ms()
+
+    def doze_ms(self, duration_ms: int) -> None:
+        """Wait as cheaply as the runtime can, until the sensor interrupts or the button is down."""
+        self.wait_ms(min(duration_ms, 20))
+
+    def switch_radio_off(self) -> None:
+        """Until the link is next polled."""
+        if self._wifi:
+            self._wifi.switch_off()
 
     def raise_interrupt(self, pin: object = None) -> None:
         """The whole interrupt handler. It allocates nothing and never touches the bus."""

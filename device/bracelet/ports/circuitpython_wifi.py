@@ -30,6 +30,9 @@ class Wifi(SocketNetwork):
             )
         return bool(wifi.radio.connected)
 
+    def switch_off(self) -> None:
+        wifi.radio.enabled, self._next_join_ms = False, 0
+
     def rssi_dbm(self) -> int | None:
         access_point = wifi.radio.ap_info
         return access_point.rssi if access_point else None

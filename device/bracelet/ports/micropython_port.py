@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _RESET_CAUSES = ("PWRON_RESET", "HARD_RESET", "WDT_RESET", "DEEPSLEEP_RESET", "SOFT_RESET")
 _CONSOLE_BYTES_PER_POLL = const(512)
 _NRF_ADC_FULL_SCALE_MV = const(3300)
+_POLLED_DOZE_MS = const(200)
 _AN_HOUR_MS = const(3_600_000)
 
 _time: "Any" = time  # its ticks functions are unknown to CPython's type stubs
@@ -35,7 +36,6 @@ class MicroPythonPort(Port):
         self._i2c = machine.I2C(0, scl=pin(board["scl"]), sda=pin(board["sda"]), freq=400_000)
         self._byte = bytearray(1)
         self._interrupt = self._button = self._led = self._watchdog = None
-        self._wifi: Any = None
         if board.get("int1") is not None:
             # No pull-up: INT1 high at power-up takes an IIS2ICLX off the I2C bus.
             self._interrupt = pin(board["int1"], pin.IN, pin.PULL_DOWN)
@@ -64,6 +64,29 @@ class MicroPythonPort(Port):
         start = _time.ticks_ms()
         while not self._interrupted and _time.ticks_diff(_time.ticks_ms(), start) < duration_ms:
             machine.idle()
+
+    def doze_ms(self, duration_ms: int) -> None:
+        # Light sleep keeps RAM and the clock. On the nRF52840 it ignores its duration, and on any
+        # board it would end a USB connection.
+        if self._board["family"] != "esp32" or not self._wifi:
+            super().doze_ms(duration_ms)
+            return
+        import esp32
+
+        if self._interrupt and hasattr(esp32, "wake_on_ext0"):
+            esp32.wake_on_ext0(self._interrupt, esp32.WAKEUP_ANY_HIGH)
+            if self._button:
+                esp32.wake_on_ext1([self._button], esp32.WAKEUP_ALL_LOW)
+        else:
+            duration_ms = min(duration_ms, _POLLED_DOZE_MS)
+        if not self._interrupted:
+            machine.lightsleep(duration_ms)
+        # Waking leaves the pins with the RTC, and their edge is missed.
+        for pin, pull in ((self._interrupt, "PULL_DOWN"), (self._button, "PULL_UP")):
+            if pin:
+                pin.init(machine.Pin.IN, getattr(machine.Pin, pull))
+        if self.is_interrupt_active():
+            self.raise_interrupt()
 
     def is_interrupt_active(self) -> bool:
         return bool(self._interrupt and self._interrupt.value())

@@ -47,6 +47,10 @@ class Wifi:
             self._station.connect(self._wifi["ssid"], self._wifi.get("password", ""))
         return False
 
+    def switch_off(self) -> None:
+        self._station.active(False)
+        self._join_deadline_ms = None
+
     def rssi_dbm(self) -> int | None:
         return self._station.status("rssi") if self._station.isconnected() else None
 

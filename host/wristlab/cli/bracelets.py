@@ -277,6 +277,30 @@ def push(
         bool,
         typer.Option("--yes", "-y", help="Also if the model scored worse than the running one."),
     ] = False,
+    events_only: Annotated[
+        bool, typer.Option("--events-only", help="Sleep between events instead of streaming.")
+    ] = False,
+    check_in: Annotated[
+        float, typer.Option(metavar="SECONDS", help="Of a sleeping bracelet.")
+    ] = 600,
+    secondary: Annotated[
+        Path | None, typer.Option(metavar="CONFIG", help="The second level, run while at rest.")
+    ] = None,
+    primary_timing: Annotated[
+        tuple[float, float], typer.Option(metavar="VOTE PERIOD", help="Seconds.")
+    ] = (5, 30),
+    secondary_timing: Annotated[
+        tuple[float, float], typer.Option(metavar="VOTE PERIOD", help="Seconds.")
+    ] = (30, 600),
+    rest_label: Annotated[
+        str, typer.Option(help="The class that leads to the second level.")
+    ] = "sleep",
+    rest_windows: Annotated[int, typer.Option(min=1, help="How many of it in a row.")] = 20,
+    clip_on: Annotated[
+        list[str] | None, typer.Option(metavar="EVENT", help="A class, free-fall, shock or flag.")
+    ] = None,
+    clip_seconds: Annotated[tuple[float, float], typer.Option(metavar="BEFORE AFTER")] = (4, 4),
+    shock_g: Annotated[int, typer.Option(min=2, max=120, help="What counts as a shock.")] = 16,
     external: ExternalOption = None,
     external_scale: ExternalScale = 0.0015,
     workspace: WorkspaceOption = None,
@@ -286,10 +310,16 @@ def push(
     """Send a configuration to a bracelet, now or when it returns."""
     from wristlab.errors import DeviceError
     from wristlab.hub import deploying
-    from wristlab.workflows.pushing import package_file, worse_than_running
+    from wristlab.hub.all_day import AllDay
+    from wristlab.workflows.pushing import package_file, script_for, worse_than_running
 
     with connected(workspace, broker) as fleet:
-        package = package_file(fleet, device, config, _external(external, external_scale))
+        all_day = AllDay(
+            events_only, check_in, script_for(fleet, device, secondary) if secondary else None,
+            (primary_timing, secondary_timing), rest_label, rest_windows, tuple(clip_on or ()),
+            clip_seconds, shock_g,
+        )  # fmt: skip
+        package = package_file(fleet, device, config, _external(external, external_scale), all_day)
         if not yes and (concern := worse_than_running(fleet.workspace, device, package)):
             if not sys.stdin.isatty():
                 raise DeviceError(f"{concern} Pass --yes to push it all the same.")

@@ -1,5 +1,6 @@
 """Commands for stored data."""
 
+import time
 from collections import Counter
 from pathlib import Path
 from typing import Annotated
@@ -235,3 +236,26 @@ def backup(
     with open_workspace(workspace) as opened:
         opened.back_up(folder)
     print(f"Backed up to {folder}.")
+
+
+@app.command()
+def events(
+    device: str,
+    hours: Annotated[float, typer.Option(min=0, help="How far back.")] = 24,
+    workspace: WorkspaceOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """List what a bracelet recognised and reported."""
+    with open_workspace(workspace) as opened:
+        opened.devices.key(device)
+        found = opened.devices.events(device, time.time() - 3600 * hours)
+    if as_json:
+        print_json(found)
+        return
+    print_table(
+        ["time", "source", "label"],
+        (
+            [time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(e.time)), e.source, e.label]
+            for e in found
+        ),
+    )

@@ -55,8 +55,8 @@ def _training_options(
         list[str] | None,
         typer.Option(
             metavar="NAME",
-            help="sensor-tree (the default), centroid, knn, bayes, tree, svm, forest, convolutions, "
-            "resnet or aml. For gestures: "
+            help="sensor-tree (the default), centroid, knn, bayes, tree, svm, forest, resnet, "
+            "aml or convolutions. For gestures: "
             "convolutions (the default), blstm, bgru, f-blstm, f-bgru.",
         ),
     ] = None,

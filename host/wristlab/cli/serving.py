@@ -97,6 +97,9 @@ def demo(
 @app.command()
 def serve(
     port: PortOption = None,
+    home_assistant: Annotated[
+        bool, typer.Option("--home-assistant", help="Publish MQTT discovery for Home Assistant.")
+    ] = False,
     dashboard: Annotated[bool, typer.Option(help="Serve the dashboard too.")] = True,
     browser: BrowserOption = True,
     broker_port: Annotated[
@@ -140,6 +143,7 @@ def serve(
             lan=lan,
             tls=TlsFiles(*tls) if tls else None,
             share=(int(parts[1]), int(parts[2])) if share else None,
+            home_assistant=home_assistant,
         ) as hub,
     ):
         say(f"Recording into {opened.folder} from the broker at {hub.address}.")

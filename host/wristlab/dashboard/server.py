@@ -12,7 +12,7 @@ from nicegui import ui
 
 from wristlab.dashboard import frame
 from wristlab.dashboard.guard import Guard
-from wristlab.dashboard.pages import bracelets, capture, deploy, label, train
+from wristlab.dashboard.pages import bracelets, capture, day, deploy, label, train
 from wristlab.dashboard.state import State
 from wristlab.errors import WristlabError
 from wristlab.hub.address import read_settings, remember
@@ -31,6 +31,7 @@ _PAGES = (
     frame.Page("/label", "Label", "sell", label.build),
     frame.Page("/train", "Train", "account_tree", train.build),
     frame.Page("/deploy", "Deploy", "send", deploy.build),
+    frame.Page("/day", "Day", "today", day.build),
 )
 
 

@@ -13,6 +13,7 @@ from bracelet.ports.sockets import SocketNetwork
 from wristlab.emulator.bench import Emulator
 
 _MAX_LAG_S = 0.25
+_LONGEST_PAUSE_S = 0.05
 
 
 class _Radio(SocketNetwork):
@@ -21,7 +22,7 @@ class _Radio(SocketNetwork):
         self._board = board
 
     def is_up(self, now_ms: int) -> bool:
-        return self._board.in_range
+        return self._board.join()
 
     def send(self, data: memoryview) -> int:
         if not self._board.in_range:
@@ -42,7 +43,11 @@ class VirtualBoard(Port):
         self.memory = Memory()
         self.in_range = True
         self.button_down = self.led = False
-        self.bytes_sent = 0
+        self.bytes_sent = self.wake_ups = 0
+        self.join_s = self.asleep_s = self.radio_s = 0.0
+        self.check_in_speed = 1.0  # a check-in waits for the host, whose time does not run fast
+        self._radio_since_s: float | None = None
+        self.sleeps = False
         self._paced_ns, self._due_s = emulator.clock.now_ns, time.monotonic()
         emulator.int1.handler = self.raise_interrupt
 
@@ -63,13 +68,32 @@ class VirtualBoard(Port):
 
     def wait_ms(self, duration_ms: int) -> None:
         self.emulator.clock.advance_until(lambda: self._interrupted, duration_ms * 1e6)
-        self._keep_pace()
+        self._keep_pace(min(self.speed, self.check_in_speed) if self.sleeps else self.speed)
 
-    def _keep_pace(self) -> None:
+    def doze_ms(self, duration_ms: int) -> None:
+        started_s, clock = self.emulator.time_s, self.emulator.clock
+        end_ns = clock.now_ns + duration_ms * 1_000_000
+        while clock.now_ns < end_ns and not (self._interrupted or self.button_down):
+            slice_ns = min(end_ns - clock.now_ns, _LONGEST_PAUSE_S * 1e9 * self.speed)
+            clock.advance_until(lambda: self._interrupted, slice_ns)
+            self._keep_pace(self.speed)
+        self.wake_ups += 1
+        self.asleep_s += self.emulator.time_s - started_s
+
+    def join(self) -> bool:
+        """Switch the radio on, and say whether it has joined the network."""
+        if self._radio_since_s is None:
+            self._radio_since_s = self.emulator.time_s
+        return self.in_range and self.emulator.time_s >= self._radio_since_s + self.join_s
+
+    def switch_radio_off(self) -> None:
+        if self._radio_since_s is not None:
+            self.radio_s += self.emulator.time_s - self._radio_since_s
+        self._radio_since_s = None
+
+    def _keep_pace(self, speed: float) -> None:
         now_ns, now_s = self.emulator.clock.now_ns, time.monotonic()
-        self._due_s = max(
-            self._due_s + (now_ns - self._paced_ns) / 1e9 / self.speed, now_s - _MAX_LAG_S
-        )
+        self._due_s = max(self._due_s + (now_ns - self._paced_ns) / 1e9 / speed, now_s - _MAX_LAG_S)
         self._paced_ns = now_ns
         time.sleep(max(self._due_s - now_s, 0))
 

@@ -66,6 +66,7 @@ class VirtualBracelet:
 
     def __exit__(self, *_: object) -> None:
         self._stopping.set()
+        self.board.raise_interrupt()  # it may be asleep
         self._thread.join()
 
     @property
@@ -80,6 +81,8 @@ class VirtualBracelet:
                 logging.getLogger("wristlab").warning("%s: %s", self.id, error)
             if self._repertoire:
                 self._follow_capture()
+            session = self.firmware.session
+            self.board.sleeps = "check_in_ms" in session.rules and not session.capture
             if self.on_step:
                 self.on_step()
             # Running fast must not lose what running in real time would have kept.

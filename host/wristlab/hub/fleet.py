@@ -129,6 +129,11 @@ class Fleet:
         """The status of a paired bracelet that is online."""
         self.workspace.devices.key(device)
         if not self.wait_until(lambda: self.is_online(device), _ONLINE_WAIT_S):
+            if asleep_s := self.statuses.get(device, {}).get("asleep_s"):
+                raise OfflineError(
+                    f"{device} is asleep, and checks in every {asleep_s} s. Hold its button for a "
+                    "second to wake it, or push a configuration without --events-only."
+                )
             raise OfflineError(
                 f"{device} is not online at {self.address}. Check its power and Wi-Fi; a board "
                 "without Wi-Fi needs 'wristlab bridge', and a virtual one 'wristlab emulate'."

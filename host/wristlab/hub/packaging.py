@@ -2,11 +2,12 @@
 
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from wristlab.chip_facts import CHIP_FACTS
 from wristlab.errors import DeviceError, ProgramError
+from wristlab.hub.all_day import AllDay
 from wristlab.hub.plans import ExternalSettings, Planner, Sampling, as_text, model_fields
 from wristlab.mlc import Script
 from wristlab.mlc.decoder import chip_of
@@ -139,18 +140,25 @@ def describe_program(script: Script, plan: dict[str, Any]) -> dict[str, Any]:
     return {"bytes": len(encode_operations(script)), "labels": labels, "plan": plan}
 
 
-def package_script(script: Script, name: str, external: ExternalSettings | None = None) -> Package:
-    model, chip = checked_model(script), chip_of(script).name
-    running = ("accel", "gyro") if model.get("odr_g") else ("accel",)
+def package_script(
+    script: Script,
+    name: str,
+    external: ExternalSettings | None = None,
+    all_day: AllDay | None = None,
+) -> Package:
+    chip, all_day = chip_of(script).name, all_day or AllDay()
+    scripts = [script, *([replace(all_day.secondary, chip=chip)] if all_day.secondary else [])]
+    models, programs = [checked_model(item) for item in scripts], []
+    for item, model in zip(scripts, models, strict=True):
+        running = ("accel", "gyro") if model.get("odr_g") else ("accel",)
+        usual = Planner(chip, Sampling(channels=running, external=external), model).plan()
+        programs.append(describe_program(item, all_day.plan(item, model, usual)))
     header = {
-        "model": as_text(model),
-        "programs": [
-            describe_program(
-                script, Planner(chip, Sampling(channels=running, external=external), model).plan()
-            )
-        ],
-        "capture_plan": Planner(chip, Sampling(external=external), model).plan(),
+        "model": as_text(models[0]),
+        "programs": programs,
+        "capture_plan": Planner(chip, Sampling(external=external), models[0]).plan(),
     }
-    return Package(
-        name[:_MAX_LABEL_CHARACTERS], chip, script_digest(script), header, encode_operations(script)
-    )
+    if rules := all_day.rules(script, programs[0]["plan"]):
+        header["rules"] = rules
+    operations = b"".join(map(encode_operations, scripts))
+    return Package(name[:_MAX_LABEL_CHARACTERS], chip, script_digest(script), header, operations)

@@ -21,6 +21,7 @@ from wristlab.hub.broker import EVERY_INTERFACE, LOOPBACK, EmbeddedBroker, free_
 from wristlab.hub.connection import log
 from wristlab.hub.deploying import deliver_waiting
 from wristlab.hub.fleet import Fleet
+from wristlab.hub.home_assistant import HomeAssistant
 from wristlab.hub.recorder import Recorder, in_share
 from wristlab.store import Workspace
 
@@ -49,10 +50,13 @@ class Hub:
         lan: bool = False,
         tls: TlsFiles | None = None,
         share: tuple[int, int] | None = None,
+        home_assistant: bool = False,
     ) -> None:
         self.workspace = workspace
         self._external, self._port, self._lan, self._tls = external, broker_port, lan, tls
         self._takes = partial(in_share, share=share) if share else None
+        self._announces = home_assistant
+        self._home_assistant: HomeAssistant | None = None
         self._broker: EmbeddedBroker | None = None
         self._stopping = threading.Event()
 
@@ -64,6 +68,8 @@ class Hub:
             )
             self.fleet = stack.enter_context(Fleet(self.workspace, self.address))
             remember(self.workspace.folder, self.address, lan=self._lan and not self._external)
+            if self._announces:
+                self._home_assistant = stack.enter_context(HomeAssistant(self.fleet))
             upkeep = threading.Thread(target=self._keep_up, name="upkeep", daemon=True)
             upkeep.start()
             stack.callback(upkeep.join, 5)
@@ -124,6 +130,8 @@ class Hub:
                     log.warning("The embedded broker stopped; starting it again.")
                     self._broker.start()
                 deliver_waiting(self.fleet, self._takes)
+                if self._home_assistant:
+                    self._home_assistant.update()
             except WristlabError as error:
                 log.warning("%s", error)
                 self._stopping.wait(5)

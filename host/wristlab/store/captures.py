@@ -61,8 +61,11 @@ class Captures:
                 for note in notes:
                     if note.get("note") == "start":
                         self._database.query(
-                            "UPDATE recordings SET wearer = ? WHERE id = ?",
+                            "UPDATE recordings SET wearer = ?, name = ? WHERE id = ?",
                             note["wearer"] or None,
+                            f"{device} clip: {note['trigger']}"
+                            if "trigger" in note
+                            else f"{device} capture",
                             recording,
                         )
                 if header.flags & packets.LAST:

@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from wristlab import mlc
+from wristlab.hub.all_day import AllDay
 from wristlab.hub.fleet import Fleet
 from wristlab.hub.packaging import Package, package_script
 from wristlab.hub.plans import ExternalSettings
@@ -15,16 +16,22 @@ from wristlab.store.models import ModelRecord
 _WORTH_ASKING = 0.005
 
 
-def package_file(
-    fleet: Fleet, device: str, path: Path, external: ExternalSettings | None = None
-) -> Package:
+def script_for(fleet: Fleet, device: str, path: Path) -> mlc.Script:
     """A script that does not name its chip is taken to be for the bracelet's."""
     config = read_config(path)
     fleet.workspace.devices.key(device)
     script = mlc.compile_program(config) if isinstance(config, mlc.Program) else config
-    if not script.chip:
-        script = replace(script, chip=fleet.status(device)["chip"])
-    return package_script(script, path.resolve().name, external)
+    return script if script.chip else replace(script, chip=fleet.status(device)["chip"])
+
+
+def package_file(
+    fleet: Fleet,
+    device: str,
+    path: Path,
+    external: ExternalSettings | None = None,
+    all_day: AllDay | None = None,
+) -> Package:
+    return package_script(script_for(fleet, device, path), path.resolve().name, external, all_day)
 
 
 def running_model(workspace: Workspace, device: str | None = None) -> ModelRecord | None:

@@ -35,6 +35,7 @@ class Hardware:
     """machine, network and time at once, and every object that they make."""
 
     IN = OUT = PULL_UP = PULL_DOWN = IRQ_RISING = STA_IF = PWRON_RESET = ATTN_11DB = 1
+    WAKEUP_ANY_HIGH = WAKEUP_ALL_LOW = 1
 
     def __init__(self, number=0, *_, **__):
         self.number = number
@@ -99,7 +100,7 @@ class Hardware:
     def reset_cause(*_, **__):
         return 1
 
-    atten = datetime = wake_on_ext0 = reset_cause
+    atten = datetime = wake_on_ext0 = wake_on_ext1 = init = reset_cause
 
     # The flash, as a block device.
     def readblocks(self, block, buffer, offset=0):

@@ -47,9 +47,10 @@ def _facts(state: State, device: str) -> dict[str, str]:
     def amount(value: Any, scale: float, text: str) -> str:
         return text.format(value * scale) if isinstance(value, int | float) else "–"
 
+    away = "asleep" if status.get("asleep_s") else "offline"
     activity = "capturing" if status.get("capture") else "online"
     return {
-        "State": (status.get("problem") or activity) if is_online else "offline",
+        "State": (status.get("problem") or activity) if is_online else away,
         "Battery": amount(status.get("battery_mv"), 0.001, "{:.2f} V"),
         "Signal": amount(status.get("rssi_dbm"), 1, "{:.0f} dBm"),
         "True rate": amount((stream and is_online and stream.true_rate_hz) or None, 1, "{:.1f} Hz"),
@@ -112,7 +113,11 @@ class _Watch:
             with ui.row(wrap=False).classes("huge").props("role=status"):
                 frame.swatch(colours[label])
                 ui.label(label)
-            origin = "in the sensor" if source[:3] in ("mlc", "fsm") else "on this computer"
+            origin = (
+                "in the sensor"
+                if source.startswith(("mlc", "fsm", "context"))
+                else "on this computer"
+            )
             frame.hint(" · ".join(filter(None, [f"{source} {origin}", note])))
         if not latest:
             frame.hint("Nothing yet. Capture some movement, train a model and deploy it.")

@@ -12,6 +12,7 @@ from wristlab.dashboard import frame
 from wristlab.dashboard.state import State
 from wristlab.errors import WristlabError
 from wristlab.hub import deploying
+from wristlab.hub.all_day import AllDay
 from wristlab.hub.packaging import Package
 from wristlab.mlc.config_files import SCRIPT_LIMIT_MB, read_config
 from wristlab.mlc.explain import explain
@@ -74,6 +75,9 @@ class _Deploy:
                         device: ui.checkbox(device, value=not number)
                         for number, device in enumerate(state.devices())
                     }
+                self._sleeps = ui.checkbox("Events only: sleep, and check in every ten minutes")
+                self._clip_on = frame.text_field("Send a clip on")
+                frame.hint("With commas: classes, free-fall, shock, or flag for the button.")
                 self._button = frame.button("Push", self._push, "send", main=True)
             with frame.card("What it does"):
                 frame.when_changed(lambda: self._source.value, self._explain, 0.1)
@@ -101,9 +105,11 @@ class _Deploy:
 
     async def _push(self) -> None:
         fleet, path = self._state.fleet, self._paths[self._source.value]
+        triggers = tuple(filter(None, map(str.strip, self._clip_on.value.split(","))))
+        all_day = AllDay(bool(self._sleeps.value), clip_on=triggers)
         packages: dict[str, Package] = {}
         for device in (name for name, box in self._targets.items() if box.value):
-            if package := await frame.attempt(package_file, fleet, device, path):
+            if package := await frame.attempt(package_file, fleet, device, path, None, all_day):
                 concern = worse_than_running(fleet.workspace, device, package)
                 if not concern or await _confirmed(f"{device}: {concern} Push it all the same?"):
                     packages[device] = package

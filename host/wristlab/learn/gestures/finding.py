@@ -9,10 +9,10 @@ from scipy.ndimage import uniform_filter1d
 from wristlab.learn.signals import Array, sensors
 from wristlab.recording import true_runs
 
-STEADY_S = 0.6
-_LAG_S, _SMOOTHING_S, _MARGIN_S = 0.12, 0.1, 0.2
+STEADY_S = 0.8
+_LAG_S, _SMOOTHING_S, _MARGIN_S = 0.12, 0.1, 0.4
 # Shares of the way from rest to a gentle gesture's peak.
-_MOVING, _DELIBERATE = 0.15, 0.35
+_MOVING, _DELIBERATE = 0.1, 0.35
 _SHORTEST_SHARE, _LONGEST_FACTOR = 0.3, 3
 
 
@@ -54,7 +54,7 @@ class Finder:
 
     def has_movement(self, values: Array, channels: Sequence[str], rate_hz: float) -> bool:
         """Lenient, for a stretch that someone has already marked as a gesture."""
-        return bool((_speeds(values, channels, rate_hz) / self.peaks).mean(axis=1).max() > _MOVING)
+        return bool((_speeds(values, channels, rate_hz) / self.peaks).mean(axis=1).max() > 1.5 * _MOVING)
 
     def spans(
         self, values: Array, channels: Sequence[str], rate_hz: float, *, is_final: bool
@@ -71,7 +71,7 @@ class Finder:
                 start = bursts.pop()[0]
             bursts.append((start, end))
         return [
-            (max(start - 2 * margin, 0), min(end + margin, len(values)))
+            (max(start - margin * 3 // 2, 0), min(end + margin, len(values)))
             for start, end in bursts
             if (is_final or end + steady <= len(values))
             and levels[start:end].max() > _DELIBERATE

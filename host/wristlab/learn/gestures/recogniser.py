@@ -12,12 +12,12 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler, normalize
 
 from wristlab.learn.convolutions import RandomConvolutions
-from wristlab.learn.gestures.shaping import Scale, Shape, other_movement, varied
+from wristlab.learn.gestures.shaping import LOOSE, TIGHT, Scale, Shape, other_movement, varied
 from wristlab.learn.signals import Array
 
 EMBEDDING_SIZE = 128
 _LENGTH = 96
-_TRAINING_ROWS, _MAX_COPIES = 3000, 12
+_TRAINING_ROWS, _MAX_COPIES = 4000, 6
 _OTHER_MOVEMENT_SHARE = 0.15
 _SHARPNESS = 8
 
@@ -34,7 +34,7 @@ class GestureRecogniser(ClassifierMixin, BaseEstimator):
         rate_hz: float,
         task: str = "gesture",
         kernels: int = 2000,
-        penalty: float = 0.1,
+        penalty: float = 0.3,
         seed: int = 0,
     ) -> None:
         self.channels, self.rate_hz, self.task = channels, rate_hz, task
@@ -42,8 +42,8 @@ class GestureRecogniser(ClassifierMixin, BaseEstimator):
 
     def fit(self, gestures: Sequence[Array], labels: Array) -> Self:
         random, is_who = np.random.default_rng(self.seed), self.task == "wearer"
-        shaped = Shape(self.channels, self.rate_hz, _LENGTH).transform(gestures)
-        self.classes_, numbers = np.unique(labels, return_inverse=True)
+        shaped = np.concatenate(self._views(gestures))
+        self.classes_, numbers = np.unique(np.tile(labels, 2), return_inverse=True)
         copies = min(_TRAINING_ROWS // len(shaped), _MAX_COPIES)
         # How someone holds and paces the hand is what tells them apart, so vary that less.
         strength = 0.3 if is_who else 1
@@ -67,9 +67,14 @@ class GestureRecogniser(ClassifierMixin, BaseEstimator):
         self.components_ = components.fit(features[:1000]).components_.T
         return self
 
+    def _views(self, gestures: Sequence[Array]) -> list[Array]:
+        """Where a gesture begins is uncertain, so each is seen cut both tightly and loosely."""
+        shapes = (Shape(self.channels, self.rate_hz, _LENGTH, margin) for margin in (TIGHT, LOOSE))
+        return [shape.transform(gestures) for shape in shapes]
+
     def _features(self, gestures: Sequence[Array]) -> Any:
-        shaped = Shape(self.channels, self.rate_hz, _LENGTH).transform(gestures)
-        return self.features_.transform(shaped)
+        tight, loose = np.split(self.features_.transform(np.concatenate(self._views(gestures))), 2)
+        return (tight + loose) / 2
 
     def scores(self, gestures: Sequence[Array]) -> Array:
         return np.asarray(self._features(gestures) @ self.weights_ + self.offsets_)

@@ -10,10 +10,10 @@ from wristlab.learn.signals import Array, at_rows, low_pass, sensors, stretched,
 
 _NOISE_HZ, _OUTLINE_HZ = 12, 3
 _TRIMMED_SHARE = 0.01
-_TRIM_MARGIN = 0.08
+TIGHT, LOOSE = 0.08, 0.5  # how much stillness is kept at each end, as a share of the movement
 
 
-def trimmed(values: Array, channels: Sequence[str], rate_hz: float) -> Array:
+def trimmed(values: Array, channels: Sequence[str], rate_hz: float, margin: float) -> Array:
     """Without the stillness before and after. It needs no threshold, so any unit will do."""
     changes = np.diff(low_pass(values, _OUTLINE_HZ, rate_hz), axis=0) ** 2
     by_sensor = [changes[:, columns].sum(axis=1) for columns in sensors(channels).values()]
@@ -21,22 +21,24 @@ def trimmed(values: Array, channels: Sequence[str], rate_hz: float) -> Array:
     if len(progress) < 8 or not progress[-1]:
         return values
     start, end = np.searchsorted(progress / progress[-1], [_TRIMMED_SHARE, 1 - _TRIMMED_SHARE])
-    margin = int(_TRIM_MARGIN * (end - start))
-    return values[max(start - margin, 0) : end + margin + 2]
+    kept = int(margin * (end - start))
+    return values[max(start - kept, 0) : end + kept + 2]
 
 
 class Shape(TransformerMixin, BaseEstimator):
     """Takes a list of gestures, and gives each low-passed, trimmed and stretched to `length`."""
 
-    def __init__(self, channels: Sequence[str], rate_hz: float, length: int) -> None:
-        self.channels, self.rate_hz, self.length = channels, rate_hz, length
+    def __init__(
+        self, channels: Sequence[str], rate_hz: float, length: int, margin: float = TIGHT
+    ) -> None:
+        self.channels, self.rate_hz, self.length, self.margin = channels, rate_hz, length, margin
 
     def fit(self, gestures: Sequence[Array], labels: Any = None) -> Self:
         return self
 
     def transform(self, gestures: Sequence[Array]) -> Array:
         smooth = (low_pass(values, _NOISE_HZ, self.rate_hz) for values in gestures)
-        cut = (trimmed(values, self.channels, self.rate_hz) for values in smooth)
+        cut = (trimmed(values, self.channels, self.rate_hz, self.margin) for values in smooth)
         return np.stack([stretched(values, self.length) for values in cut], dtype=np.float32)
 
 

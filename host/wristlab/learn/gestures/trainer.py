@@ -27,7 +27,7 @@ from wristlab.recording import DEFAULT_LABEL_SET, Recording
 
 _FASTEST_HZ = 120
 # A gesture is "none" below the score that all but this share of held-out right answers reach.
-_REFUSED_SHARE, _LEAST_SCORE_LIMITS = 0.02, (0.15, 0.45)
+_REFUSED_SHARE, _LEAST_SCORE_LIMITS = 0.02, (0.15, 0.3)
 
 
 @dataclass(frozen=True)

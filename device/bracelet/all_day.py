@@ -1,0 +1,87 @@
+"""What a configuration asks for between captures. Only the parts that it uses are loaded."""
+
+from bracelet.clock import Clock
+from bracelet.events import Events
+from bracelet.outbox import Outbox
+from bracelet.ports.base import Port
+from bracelet.session import Session
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from bracelet.links.base import Link
+
+
+class AllDay:
+    def __init__(
+        self,
+        port: Port,
+        link: "Link",
+        session: Session,
+        events: Events,
+        outbox: Outbox,
+        clock: Clock,
+    ) -> None:
+        self._port, self._session, self._events, self._outbox = port, session, events, outbox
+        self._clock, self.rules = clock, session.rules
+        self.sleeper: Any = None
+        self._levels: Any = None
+        self._clips: Any = None
+        self._last_clip = 0
+        if "check_in_ms" in self.rules:
+            from bracelet.sleeping import Sleeper
+
+            self.sleeper = Sleeper(port, link, outbox, events, self.rules["check_in_ms"])
+            self.sleeper.stay_up(clock.now_ms())
+        if "levels" in self.rules:
+            from bracelet.levels import Levels
+
+            self._levels = Levels(session, events, self.rules)
+        if "clips" in self.rules:
+            from bracelet.clips import Clips
+
+            self._clips = Clips(session, events, outbox, clock, self.rules["clips"])
+            session.streamer.sink, events.on_result = self._clips, self._clips.on_result
+
+    def close(self) -> None:
+        if self._clips:
+            self._clips.finish()
+        self._session.streamer.sink = self._outbox
+        self._events.on_result, self._events.batch_ms = None, 0
+
+    def poll(self, now_ms: int) -> None:
+        port, clips = self._port, self._clips
+        try:
+            if self._levels:
+                self._levels.poll(now_ms)
+            if clips:
+                clips.poll(now_ms, port.is_interrupt_active() or not port.has_interrupt_pin)
+        except OSError as error:
+            self._session.after_bus_error(error)
+        finished = clips.finished if clips else 0
+        if self.sleeper and (self._session.capture or finished != self._last_clip):
+            self.sleeper.stay_up(now_ms)
+        self._last_clip = finished
+
+    def press(self, is_long: bool) -> bool:
+        """Whether the press is taken: a short one flags the result, and a long one checks in."""
+        if self._session.capture or not (self.sleeper or (self._clips and not is_long)):
+            return False
+        if not is_long:
+            results = self._events.results
+            self._events.publish("flag", results.get("context") or results.get("mlc1", ""))
+            if self._clips:
+                self._clips.start("flag")
+        elif self.sleeper:
+            self.sleeper.stay_up(self._clock.now_ms())
+        return True
+
+    def doze(self) -> None:
+        now_ms = self._clock.now_ms()
+        until_ms = now_ms + (1000 if self._session.problem else self.sleeper.every_ms)
+        if self._levels and not self._session.problem:
+            until_ms = self._levels.due_ms
+        if self._clips and self._clips.clip:
+            until_ms = self._clips.ends_ms
+        self.sleeper.doze(now_ms, until_ms)
