@@ -29,7 +29,8 @@ class AllDay:
         self._levels: Any = None
         self._clips: Any = None
         self._last_clip = 0
-        if "check_in_ms" in self.rules:
+        # A board on USB or a Raspberry Pi has no radio to save, and stays reachable.
+        if "check_in_ms" in self.rules and port.has_radio:
             from bracelet.sleeping import Sleeper
 
             self.sleeper = Sleeper(port, link, outbox, events, self.rules["check_in_ms"])
@@ -56,7 +57,7 @@ class AllDay:
             if self._levels:
                 self._levels.poll(now_ms)
             if clips:
-                clips.poll(now_ms, port.is_interrupt_active() or not port.has_interrupt_pin)
+                clips.poll(now_ms, port.is_interrupt_active() or bool(self.sleeper))
         except OSError as error:
             self._session.after_bus_error(error)
         finished = clips.finished if clips else 0

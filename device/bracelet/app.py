@@ -61,7 +61,8 @@ class Bracelet:
         sleeper = all_day and all_day.sleeper
         if sleeper and sleeper.is_done(now_ms):
             status = dict(self.status(), online=False, asleep_s=sleeper.every_ms // 1000)
-            sleeper.fall_asleep(now_ms, json.dumps(status).encode())
+            self.link.publish(self._topic(topics.STATUS), json.dumps(status).encode(), retain=True)
+            sleeper.fall_asleep(now_ms)
         self._controls.poll(now_ms, self.link.is_connected, all_day, self.is_asleep)
         self._events.flush(only_if_due=True)
         if self.is_asleep:
@@ -102,13 +103,17 @@ class Bracelet:
             self._all_day.poll(now_ms)
         return self._all_day
 
+    def save(self) -> None:
+        """Before a restart, without touching the sensor or the network."""
+        self._events.flush()
+        self.outbox.save()
+
     def close(self) -> None:
         """Leave what is unacknowledged in flash, for the next boot to deliver."""
         self.session.stop_capture()
         if self._all_day:
             self._all_day.close()
-        self._events.flush()
-        self.outbox.save()
+        self.save()
         self._spool.close()
         self.link.close()
 

@@ -11,8 +11,10 @@ if TYPE_CHECKING:
     from typing import Any
 
 _REPEAT_MS = const(1000)
-# The event, and the register and bit that show it.
-_DETECTORS = (("free-fall", "WAKE_UP_SRC", 0x20), ("shock", "HG_WAKE_UP_SRC", 0x08))
+_LOOK_MS = const(200)
+# The event, and the register and bits that show it. Whether a shock's flag latches is not
+# documented, so its state bit, which lasts a second, is read too.
+_DETECTORS = (("free-fall", "WAKE_UP_SRC", 0x20), ("shock", "HG_WAKE_UP_SRC", 0x28))
 
 
 class Clips:
@@ -30,7 +32,7 @@ class Clips:
         self._rules, self._epoch = rules, session.epoch
         self._recent: list[tuple[int, int, bytearray]] = []
         self._detected_ms: dict[str, int] = {}
-        self.clip = self.ends_ms = self.finished = 0
+        self.clip = self.ends_ms = self.finished = self._looked_ms = 0
 
     def send_words(self, buffer: memoryview, length: int, capture: int, flags: int) -> bool:
         if capture or self.clip:
@@ -56,7 +58,7 @@ class Clips:
             note = {"note": "start", "label": "", "wearer": "", "limit_ms": 0, "trigger": trigger}
             note["sampling"] = session.sensor.plan["summary"]
             self._outbox.send_notes([note], self.clip)
-            lost = 0
+            lost, self._first_ms = 0, self._recent[0][0] if self._recent else now_ms
             while self._recent:
                 _, flags, packet = self._recent.pop(0)
                 is_kept = self.send_words(memoryview(packet), len(packet), 0, flags | lost)
@@ -66,12 +68,14 @@ class Clips:
 
     def poll(self, now_ms: int, may_have_interrupt: bool) -> None:
         session, sensor = self._session, self._session.sensor
-        if self._epoch != session.epoch:
+        if self._epoch != session.epoch or session.problem:
             self._epoch, self._recent = session.epoch, []
             self.finish()
         if session.capture or session.problem or not sensor:
             return
-        for name, register, bit in _DETECTORS if may_have_interrupt else ():
+        is_due = may_have_interrupt or now_ms - self._looked_ms >= _LOOK_MS
+        self._looked_ms = now_ms if is_due else self._looked_ms
+        for name, register, bit in _DETECTORS if is_due else ():
             if name in self._rules["on"] and sensor.registers.read(register) & bit:
                 if now_ms - self._detected_ms.get(name, -_REPEAT_MS) >= _REPEAT_MS:
                     self._events.publish(name, name)
@@ -85,6 +89,11 @@ class Clips:
 
     def finish(self) -> None:
         if self.clip:
-            note = {"note": "end", "at_ms": 0, "lost_tail": False}
+            is_cut = self._session.streamer.flags or self._clock.now_ms() < self.ends_ms
+            note = {
+                "note": "end",
+                "at_ms": self.ends_ms - self._first_ms,
+                "lost_tail": bool(is_cut),
+            }
             self._outbox.send_notes([note], self.clip, packets.LAST)
             self.clip, self.finished = 0, self.clip

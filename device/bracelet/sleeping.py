@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
 _LINGER_MS = const(1500)  # for the host to notice the bracelet, or to send its next command
 _PATIENCE_MS = const(20_000)
+_PARTING_MS = const(120)
 _LONGEST_DOZE_MS = const(10_000)  # inside the watchdog's time
 
 
@@ -49,8 +50,13 @@ class Sleeper:
         is_delivered = is_connected and self._outbox.is_empty
         return now_ms - self._active_ms >= (_LINGER_MS if is_delivered else _PATIENCE_MS)
 
-    def fall_asleep(self, now_ms: int, farewell: bytes) -> None:
-        self._link.close(farewell)
+    def fall_asleep(self, now_ms: int) -> None:
+        """The last status and the goodbye get time to leave, or the broker would send the will."""
+        for _ in range(_PARTING_MS // 10):
+            self._link.flush()
+            self._port.sleep_ms(10)
+        self._link.close(True)
+        self._port.sleep_ms(_PARTING_MS)
         self._port.switch_radio_off()
         self._outbox.save()
         self.is_awake, self._due_ms = False, now_ms + self.every_ms

@@ -81,6 +81,6 @@ def run() -> None:
         bracelet.close()
     except Exception as error:
         try:
-            bracelet.outbox.save()
+            bracelet.save()
         finally:
             port.restart_after(error)

@@ -2,7 +2,9 @@
 
 import codecs
 import json
+import logging
 import os
+import re
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -46,16 +48,30 @@ def read_text(path: PathLike, limit_mb: int) -> str:
 
 
 def decode_text(data: bytes, path: PathLike) -> str:
-    try:
-        text = data.decode(_marked_encoding(data))
-    except UnicodeDecodeError:
-        # ST's Windows tools write their degree signs in this code page.
-        text = data.decode("cp1252", errors="replace")
+    encoding = _marked_encoding(data)
+    text = data.decode(encoding, "surrogateescape" if "utf-8" in encoding else "replace")
+    if not text.isascii() and "\0" not in text[:_SNIFF_BYTES]:
+        text = _with_western_code_page(text, path)
     text = text.rstrip("\0\x1a")
     if "\0" in text[:_SNIFF_BYTES]:
         kind = "a spreadsheet or an archive" if data.startswith(b"PK") else "a binary file"
         raise FileError(f"{path} is {kind}, not text. Save or export it as text first.")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _with_western_code_page(text: str, path: PathLike) -> str:
+    """Bytes that are not UTF-8 are read as ST's Windows tools write them."""
+    if foreign := re.search("[\udc80-\udcff]{3}", text):
+        logging.getLogger("wristlab").warning(
+            "%s, line %d: the text is not UTF-8, so names may be garbled. Save it as UTF-8.",
+            path,
+            text.count("\n", 0, foreign.start()) + 1,
+        )
+    return re.sub(
+        "[\udc80-\udcff]",
+        lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"),
+        text,
+    )
 
 
 def _marked_encoding(data: bytes) -> str:
@@ -84,7 +100,9 @@ def parse_json(text: str, source: PathLike) -> Any:
 def check_format(document: dict[str, Any], supported: int, source: PathLike) -> None:
     """Refuse a stored format that a later release wrote."""
     found = document.get("format", supported)
-    if not isinstance(found, int) or found > supported:
+    if not isinstance(found, int | float):
+        raise FileError(f"{source}: its format is {found!r}, but should be a number.")
+    if found > supported:
         raise FileError(
             f"{source} has format {found}; this Wristlab reads up to format {supported}. "
             "Upgrade Wristlab to open it."

@@ -247,3 +247,17 @@ def test_every_log_of_sts_is_read_and_only_other_files_are_refused():
             refused.append(path.name.lower())
     assert count == 212
     assert all("tree" in name or "j48" in name or "meta" in name for name in refused), refused
+
+
+def test_spellings_of_a_label_are_merged_and_a_stray_byte_spoils_nothing_else(tmp_path):
+    rows = ["0,café", "0,CAFÉ", "0,cafe\u0301", "0,café"]
+    path, notes = tmp_path / "log.csv", []
+    path.write_bytes(b"# 20 \xb0C\n" + "\n".join(["acc_x[g],label", *rows, ""]).encode())
+    (recording,) = read_recordings(path, ReadOptions(10), notes.append)
+    assert [item.label for item in recording.labels] == ["café"] and len(notes) == 2
+
+
+def test_another_code_page_gives_a_warning(tmp_path, caplog):
+    (tmp_path / "log.csv").write_bytes("acc_x[g],label\n0,ходьба\n0,ходьба\n".encode("cp1251"))
+    read_recordings(tmp_path / "log.csv", ReadOptions(10), print)
+    assert "line 2: the text is not UTF-8" in caplog.text

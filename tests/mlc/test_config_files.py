@@ -182,3 +182,13 @@ def test_broken_tree_text_names_its_line(text, message):
 def test_written_tree_text_reads_back(program):
     tree = replace(program.trees[0], labels={}, end_counters=())
     assert parse_tree(render_tree(program, tree), program, "tree.txt").nodes == tree.nodes
+
+
+@given(
+    st.lists(st.sampled_from([*"|:(){}\n ,", "F1_a", "F9_b", "<=", ">", "1", "1e999", "-", "x"]))
+)
+def test_any_tree_text_is_read_or_refused_but_never_crashes(words):
+    try:
+        assert parse_tree("F1_a <= 1" + "".join(words), TWO_FEATURES, "tree.txt").nodes
+    except WristlabError as error:
+        assert "tree.txt" in str(error)

@@ -22,8 +22,8 @@ class Link(Protocol):
     def flush(self) -> None:
         """Send what can be sent now."""
 
-    def close(self, farewell: bytes = b"") -> None:
-        """Leave `farewell` as the last status, or else say that it is offline, and hang up."""
+    def close(self, is_silent: bool = False) -> None:
+        """Say that the bracelet is offline, unless that has been said, and hang up."""
 
 
 class Network(Protocol):

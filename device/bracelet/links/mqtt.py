@@ -95,8 +95,10 @@ class MqttLink:
         except OSError as error:
             self._drop(error)
 
-    def close(self, farewell: bytes = topics.OFFLINE_STATUS) -> None:
-        if self.publish(topics.topic(self._id, topics.STATUS), farewell, retain=True):
+    def close(self, is_silent: bool = False) -> None:
+        if not is_silent:
+            self.publish(topics.topic(self._id, topics.STATUS), topics.OFFLINE_STATUS, retain=True)
+        if self.is_connected:
             self._queue(_DISCONNECT, b"")
             self.flush()
         self._network.disconnect()

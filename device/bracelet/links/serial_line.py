@@ -49,6 +49,5 @@ class SerialLink:
     def flush(self) -> None:
         """Every message is written as it is published."""
 
-    def close(self, farewell: bytes = b"") -> None:
-        """The bridge notices the silence, and says that the bracelet is offline."""
+    def close(self, is_silent: bool = False) -> None:
         self.is_connected = False

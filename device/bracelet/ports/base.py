@@ -47,10 +47,13 @@ class Port:
         """Wait as cheaply as the runtime can, until the sensor interrupts or the button is down."""
         self.wait_ms(min(duration_ms, 20))
 
+    @property
+    def has_radio(self) -> bool:
+        return self._wifi is not None
+
     def switch_radio_off(self) -> None:
         """Until the link is next polled."""
-        if self._wifi:
-            self._wifi.switch_off()
+        self._wifi.switch_off()
 
     def raise_interrupt(self, pin: object = None) -> None:
         """The whole interrupt handler. It allocates nothing and never touches the bus."""

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _RESET_CAUSES = ("PWRON_RESET", "HARD_RESET", "WDT_RESET", "DEEPSLEEP_RESET", "SOFT_RESET")
 _CONSOLE_BYTES_PER_POLL = const(512)
 _NRF_ADC_FULL_SCALE_MV = const(3300)
-_POLLED_DOZE_MS = const(200)
+_POLLED_DOZE_MS = const(50)  # shorter than a tap on the button
 _AN_HOUR_MS = const(3_600_000)
 
 _time: "Any" = time  # its ticks functions are unknown to CPython's type stubs
@@ -31,7 +31,10 @@ class MicroPythonPort(Port):
         pin = machine.Pin
         for level in (0, 1):
             for number in board.get("high" if level else "low", ()):
-                pin(number, pin.OUT).value(level)
+                supply = pin(number, pin.OUT)
+                supply.value(level)
+                if board["family"] == "esp32":
+                    supply.init(hold=True)  # or it would float in light sleep
         _time.sleep_ms(20)  # the sensor's power-up time
         self._i2c = machine.I2C(0, scl=pin(board["scl"]), sda=pin(board["sda"]), freq=400_000)
         self._byte = bytearray(1)
@@ -66,18 +69,17 @@ class MicroPythonPort(Port):
             machine.idle()
 
     def doze_ms(self, duration_ms: int) -> None:
-        # Light sleep keeps RAM and the clock. On the nRF52840 it ignores its duration, and on any
-        # board it would end a USB connection.
-        if self._board["family"] != "esp32" or not self._wifi:
-            super().doze_ms(duration_ms)
-            return
+        # Light sleep keeps RAM and the clock.
         import esp32
 
-        if self._interrupt and hasattr(esp32, "wake_on_ext0"):
+        try:
             esp32.wake_on_ext0(self._interrupt, esp32.WAKEUP_ANY_HIGH)
             if self._button:
                 esp32.wake_on_ext1([self._button], esp32.WAKEUP_ALL_LOW)
-        else:
+            can_wake = self._interrupt and "c3" not in self._board["name"]
+        except (AttributeError, ValueError):  # the chip, or this pin, cannot wake it
+            can_wake = False
+        if not can_wake:
             duration_ms = min(duration_ms, _POLLED_DOZE_MS)
         if not self._interrupted:
             machine.lightsleep(duration_ms)

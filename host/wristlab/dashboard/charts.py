@@ -68,7 +68,9 @@ class SignalChart:
         panels = dict(zip(sensors, units, strict=True))
         pitch = self._panel_px + _BETWEEN_PX
         self.chart.style(f"height:{_TOP_PX + len(panels) * pitch - _BETWEEN_PX + _BOTTOM_PX}px")
-        times = times_s.repeat(2).round(4).tolist()
+        is_exact = np.array_equal(envelope[:, 0], envelope[:, 1], equal_nan=True)
+        envelope = envelope[:, :1] if is_exact else envelope
+        times = times_s.repeat(envelope.shape[1]).round(4).tolist()
         series = []
         for column, (name, sensor) in enumerate(zip(channels, sensors, strict=True)):
             values, panel = envelope[:, :, column].ravel().round(4), list(panels).index(sensor)
@@ -112,7 +114,7 @@ class SignalChart:
         }
 
     def options_for(self, recording: Recording, start_s: float, span_s: float) -> dict[str, Any]:
-        step = -(-len(recording.values) // BUCKETS)
+        step = max(len(recording.values) // (2 * BUCKETS), 1)
         envelope = extremes(recording.values, step)
         times_s = start_s + np.arange(len(envelope)) * step / recording.rate_hz
         end_s = start_s + recording.duration_s

@@ -35,7 +35,7 @@ class _Radio(SocketNetwork):
 class VirtualBoard(Port):
     """Sensor time runs at `speed` times real time, or as fast as the machine allows."""
 
-    has_interrupt_pin = True
+    has_interrupt_pin = has_radio = True
 
     def __init__(self, emulator: Emulator, folder: Path, speed: float = 1.0) -> None:
         folder.mkdir(parents=True, exist_ok=True)

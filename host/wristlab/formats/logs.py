@@ -1,6 +1,8 @@
 """Motion logs in delimited text: ST's dialects, plain CSV, Edge Impulse, edge-ml and phones."""
 
 import re
+import unicodedata
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -72,7 +74,7 @@ def parse_log(text: str, source: str, options: ReadOptions) -> Log:
     _read_times(table, log, options)
     for index, column in enumerate(table.columns):
         if column.role == "wearer" and log.wearers is None:
-            log.wearers = np.array(table.texts(index), dtype=object)
+            log.wearers = _one_spelling(log, np.array(table.texts(index), dtype=object))
         elif column.role == "label":
             _add_label_column(log, column.name, np.array(table.texts(index), dtype=object))
     return log
@@ -178,7 +180,19 @@ def _add_label_column(log: Log, name: str, texts: NDArray[np.object_]) -> None:
         earlier = log.labels.get(label_set, np.full(len(texts), "", dtype=object))
         log.labels[label_set] = np.where(texts != "", label, earlier)
     else:
-        log.labels.setdefault(name, texts)
+        log.labels.setdefault(name, _one_spelling(log, texts))
+
+
+def _one_spelling(log: Log, texts: NDArray[np.object_]) -> NDArray[np.object_]:
+    """Names that differ only in letter case or Unicode form take their commonest spelling."""
+    commonest: dict[str, str] = {}
+    chosen = {
+        text: commonest.setdefault(unicodedata.normalize("NFKC", text).casefold(), text)
+        for text, _ in Counter(texts.tolist()).most_common()
+    }
+    changed = {text: name for text, name in chosen.items() if text != name}
+    log.warnings += [f"{log.source}: {a!r} was read as {b!r}." for a, b in changed.items()]
+    return np.array([chosen[text] for text in texts], dtype=object) if changed else texts
 
 
 def to_recordings(log: Log, rate_hz: float | None = None) -> list[Recording]:

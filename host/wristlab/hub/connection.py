@@ -123,7 +123,11 @@ class Connection:
         if self._on_connect and not reason.is_failure:
             self._on_connect()
 
-    def _subscribed(self, *_: Any) -> None:
+    def _subscribed(self, _client: Client, _data: Any, _id: int, reasons: Any, _more: Any) -> None:
+        if any(reason.is_failure for reason in reasons):
+            self._refusal = "it refused a subscription; this login must read wristlab/#"
+            if self._answered.is_set():
+                log.warning("The broker at %s: %s.", self.address, self._refusal)
         self._answered.set()
 
     def _disconnected(self, *_: Any) -> None:

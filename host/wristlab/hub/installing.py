@@ -84,7 +84,7 @@ def find_port() -> str:
         found = (
             f"Several boards are plugged in ({', '.join(ports)})"
             if ports
-            else "No board was found on USB"
+            else "No board was found on USB (reset a bracelet that sleeps)"
         )
         raise DeviceError(f"{found}. Name the serial port or the CIRCUITPY drive with --port.")
     return ports[0]
@@ -240,6 +240,6 @@ def _mpremote(port: str, *arguments: str) -> str:
             f"mpremote failed on {port}: {''.join(last_line)}. "
             "Check that the board runs MicroPython "
             "and that nothing else, such as 'wristlab bridge', has the port open. For "
-            "CircuitPython, give the CIRCUITPY drive as --port."
+            "CircuitPython, give the CIRCUITPY drive as --port. Reset a bracelet that sleeps."
         )
     return done.stdout

@@ -1,5 +1,6 @@
 """Labels are time ranges over recordings. Within one label set they never overlap."""
 
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
@@ -23,8 +24,9 @@ class StoredLabel(LabelRange):
 
 
 def checked_name(text: str, what: str) -> str:
-    name = text.strip()
-    if not 0 < len(name) <= MAX_NAME_LENGTH or not name.isprintable():
+    name = unicodedata.normalize("NFC", text.strip())
+    joiners = dict.fromkeys(map(ord, "\u200c\u200d"))  # Persian and emoji need them
+    if not 0 < len(name) <= MAX_NAME_LENGTH or not name.translate(joiners).isprintable():
         raise WorkspaceError(
             f"A {what} has 1 to {MAX_NAME_LENGTH} printable characters on one line, unlike "
             f"{text[:80]!r}."

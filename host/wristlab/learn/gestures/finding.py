@@ -54,7 +54,9 @@ class Finder:
 
     def has_movement(self, values: Array, channels: Sequence[str], rate_hz: float) -> bool:
         """Lenient, for a stretch that someone has already marked as a gesture."""
-        return bool((_speeds(values, channels, rate_hz) / self.peaks).mean(axis=1).max() > 1.5 * _MOVING)
+        return bool(
+            (_speeds(values, channels, rate_hz) / self.peaks).mean(axis=1).max() > 1.5 * _MOVING
+        )
 
     def spans(
         self, values: Array, channels: Sequence[str], rate_hz: float, *, is_final: bool

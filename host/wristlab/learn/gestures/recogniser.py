@@ -62,7 +62,7 @@ class GestureRecogniser(ClassifierMixin, BaseEstimator):
         features = self.features_.fit_transform(np.concatenate(rows))
         ridge = Ridge(self.penalty * features.shape[1]).fit(features, targets)
         self.weights_, self.offsets_ = ridge.coef_.T, ridge.intercept_
-        size = min(max(EMBEDDING_SIZE - len(self.classes_), 1), len(features))
+        size = min(max(EMBEDDING_SIZE - len(self.classes_), 1), *features.shape)
         components = PCA(size, svd_solver="randomized", iterated_power=1, random_state=self.seed)
         self.components_ = components.fit(features[:1000]).components_.T
         return self
