@@ -97,7 +97,7 @@ class Bracelet:
                     self._port, self.link, self.session, self._events, self.outbox, self._clock
                 )
             except MemoryError:
-                self.session.rules = {}
+                self.session.rules, self._events.batch_ms = {}, 0
                 self.session.report_fault("out of memory", "the all-day rules are switched off")
         if self._all_day:
             self._all_day.poll(now_ms)

@@ -39,6 +39,7 @@ def test_record_train_push_and_recognise(terminal, broker, chip):
     server = terminal.start("serve", "--broker-port", port, "--port", free_port())
     bracelet = terminal.start("emulate", "--speed", 40, "--chip", chip)
     assert [(d["id"], d["online"]) for d in terminal.json("devices")] == [("virtual-1", True)]
+    assert "PROBLEM" not in terminal.run("doctor", "virtual-1")
     for wearer in ("ana", "bo"):
         for label in ("pendulum", "abduction"):
             terminal.run(

@@ -261,3 +261,11 @@ def test_another_code_page_gives_a_warning(tmp_path, caplog):
     (tmp_path / "log.csv").write_bytes("acc_x[g],label\n0,ходьба\n0,ходьба\n".encode("cp1251"))
     read_recordings(tmp_path / "log.csv", ReadOptions(10), print)
     assert "line 2: the text is not UTF-8" in caplog.text
+
+
+def test_a_rate_that_the_times_contradict_gives_a_warning(tmp_path):
+    (tmp_path / "log.csv").write_text("t[s],acc_x[g]\n0,0\n0.1,0\n0.2,0\n")
+    for rate_hz, count in ((10, 0), (20, 1)):
+        notes = []
+        (recording,) = read_recordings(tmp_path / "log.csv", ReadOptions(rate_hz), notes.append)
+        assert recording.rate_hz == rate_hz and sum("times say 10 Hz" in n for n in notes) == count

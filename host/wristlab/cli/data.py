@@ -94,13 +94,17 @@ def recordings(
     as_json: JsonOption = False,
 ) -> None:
     """List the recordings."""
-    with open_workspace(workspace, create=True) as opened:
-        infos = opened.recordings(wearer)
+    from wristlab.store.workspace import find_folder
+
+    folder, infos = find_folder(workspace), []
+    if folder.exists():
+        with open_workspace(folder, create=True) as opened:
+            infos = opened.recordings(wearer)
     if as_json:
         print_json(infos)
     elif not infos:
         say(
-            "No recordings yet. "
+            f"{folder} has no recordings yet. "
             "Make one with 'wristlab capture', or bring one with 'wristlab import'."
         )
     else:
@@ -148,6 +152,7 @@ def label(
             opened.labels.add(recording, start, end, name, label_set)
         elif remove:
             opened.labels.remove(recording, start, end, label_set)
+            say(f"{start:g} to {end:g} s of recording {recording} now has no label.")
         for old, new in pairs(rename, "--rename").items():
             opened.labels.rename(old, new, recording)
         if wearer:
@@ -217,7 +222,9 @@ def erase(
     with open_workspace(workspace) as opened:
         ids = [info.id for info in opened.select(numbers or (), wearer)]
         if not yes:
-            typer.confirm(f"Erase {len(ids)} recordings for good?", abort=True, err=True)
+            typer.confirm(
+                f"Erase {len(ids)} recording{'s' * (len(ids) != 1)} for good?", abort=True, err=True
+            )
         folders = opened.erase(ids)
     print(f"Erased {len(ids)} recordings.")
     for folder in folders:

@@ -36,6 +36,7 @@ def listen(
     broker: BrokerOption = None,
 ) -> None:
     """Run a host model on the live streams; publish and print each result as JSON."""
+    say(f"Loading {model}")
     from wristlab.hub.address import find_broker
     from wristlab.store.workspace import find_folder
     from wristlab.workflows.listening import Listener

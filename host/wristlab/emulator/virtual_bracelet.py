@@ -96,7 +96,11 @@ class VirtualBracelet:
     def _follow_capture(self) -> None:
         capture = self.firmware.session.capture or {}
         cue = (capture.get("id"), capture.get("label"))
-        if cue != self._cue:
+        # Only the self-test runs the sensor without timestamps, and it needs a still wearer.
+        if not self.emulator.chip.registers["timestamp_en"]:
+            self._cue = ()
+            self.emulator.play(Motion(1, accel=[(0, 0, 1)]))
+        elif cue != self._cue:
             self._cue = cue
             self.emulator.play(
                 self._motion_for(capture["label"], capture["wearer"])

@@ -18,6 +18,7 @@ from wristlab.formats.timing import Floats, Grid, checked_rate, fill_missing, on
 from wristlab.recording import DEFAULT_LABEL_SET, SENSOR_UNITS, LabelRange, Recording, runs
 
 LOG_LIMIT_MB = 512
+_RATE_DISAGREEMENT = 0.1
 # Unix times between 2001 and 2128 show their unit by their size.
 _EPOCH_UNITS = (("s", 1e9), ("ms", 1e12), ("us", 1e15), ("ns", 1e18))
 
@@ -141,7 +142,7 @@ def _counts_per_unit(column: Column, options: ReadOptions, source: str) -> float
 
 def _read_times(table: Table, log: Log, options: ReadOptions) -> None:
     candidates = [(i, column) for i, column in enumerate(table.columns) if column.role == "time"]
-    if not candidates or options.rate_hz:
+    if not candidates:
         return
     index, column = max(candidates, key=lambda item: bool(per_standard_unit("time", item[1].unit)))
     unit = options.time_unit or column.unit
@@ -170,6 +171,14 @@ def _read_times(table: Table, log: Log, options: ReadOptions) -> None:
         return
     if unit == "us":  # ST's boards count microseconds in 32 bits
         times = times + 2.0**32 * np.cumsum(np.diff(times, prepend=times[0]) < -0.9 * 2.0**32)
+    if options.rate_hz:
+        step_s = np.median(np.diff(times)) / per_second if len(times) > 1 else 0
+        if step_s > 0 and abs(step_s * options.rate_hz - 1) > _RATE_DISAGREEMENT:
+            log.warnings.append(
+                f"{log.source}: its times say {1 / step_s:.4g} Hz, but it was read at "
+                f"{options.rate_hz:g} Hz. Leave --rate out to use its times."
+            )
+        return
     log.times_s = (times - times[0]) / per_second
     log.details = {"time_origin": float(times[0]), "time_per_second": per_second}
 

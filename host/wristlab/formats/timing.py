@@ -39,7 +39,9 @@ def checked_rate(rate_hz: float, source: str) -> float:
 def on_grid(times_s: Floats, values: Floats, source: str) -> Grid:
     """`times_s` starts at 0 and never falls."""
     steps = np.diff(times_s)
-    if not len(steps) or times_s[-1] <= 0:
+    if not len(steps):
+        raise FileError(f"{source} has only one sample. Check that the file is whole.")
+    if times_s[-1] <= 0:
         raise FileError(f"{source}: the time column does not advance. Give the rate with --rate.")
     is_skip = steps > _SKIP_FACTOR * np.median(steps)
     if is_skip.mean() > 0.25 or np.median(steps) == 0:

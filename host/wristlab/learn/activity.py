@@ -66,7 +66,12 @@ class ActivityModel:
             return []
         labels, confidences = classify(self.estimator, self.windowing.cut(prepared, spans))
         return [
-            Prediction(start / self.rate_hz, end / self.rate_hz, str(label), float(confidence))
+            Prediction(
+                max(start, 0) / self.rate_hz,
+                min(end / self.rate_hz, prepared.duration_s),
+                str(label),
+                float(confidence),
+            )
             for (start, end), label, confidence in zip(spans, labels, confidences, strict=True)
         ]
 

@@ -95,7 +95,7 @@ class Windowing:
 
     def spans(self, recording: Recording) -> list[tuple[int, int]]:
         total, length = len(recording.values), self.length
-        if total < length:
+        if total < (2 if self.kind == "events" else length):
             return []
         if self.kind == "sliding":
             starts = range(0, total - length + 1, max(1, round(length * (1 - self.overlap))))
@@ -103,23 +103,25 @@ class Windowing:
         else:
             cut = self._around_events if self.kind == "events" else self._between_changes
             spans = cut(bridged(recording.values), recording.channels)
-        return [(start, end) for start, end in spans if is_usable(recording.values[start:end])]
+        return [
+            (start, end) for start, end in spans if is_usable(recording.values[max(start, 0) : end])
+        ]
 
     def cut(self, recording: Recording, spans: Sequence[tuple[int, int]]) -> Array:
         if len(spans) * self.length * len(recording.channels) > _MAX_VALUES:
             raise TrainingError("That is too many windows. Use less --overlap or a lower --rate.")
-        pieces = (recording.values[start:end] for start, end in spans)
+        pieces = (recording.values.take(range(*span), axis=0, mode="clip") for span in spans)
         windows = [
             p if len(p) == self.length else stretched(bridged(p), self.length) for p in pieces
         ]
         return np.array(windows, np.float32).reshape(-1, self.length, len(recording.channels))
 
     def _around_events(self, values: Array, channels: Sequence[str]) -> list[tuple[int, int]]:
+        """An event is always in the middle. Past either end, the nearest sample stands in."""
         size = np.linalg.norm(values[:, next(iter(sensors(channels).values()))], axis=1)
         swing = np.pad(np.abs(size - np.median(size)), 1)
         peaks, _ = find_peaks(swing, _EVENT_PROMINENCE * swing.max(), distance=self.length)
-        starts = np.clip(peaks - 1 - self.length // 2, 0, len(values) - self.length)
-        return [(start, start + self.length) for start in np.unique(starts).tolist()]
+        return [(start, start + self.length) for start in (peaks - 1 - self.length // 2).tolist()]
 
     def _between_changes(self, values: Array, channels: Sequence[str]) -> list[tuple[int, int]]:
         scaled, half = (values - values.mean(0)) / (values.std(0) + 1e-9), self.length // 2
@@ -140,10 +142,13 @@ class Windowing:
         windows, labels, numbers, spans_s = [], [], [], []
         for number, recording in enumerate(recordings):
             names, rows = np.unique(recording.row_labels(label_set), return_inverse=True)
-            voted = {s: names[np.bincount(rows[slice(*s)]).argmax()] for s in self.spans(recording)}
+            voted = {
+                s: names[np.bincount(rows[max(s[0], 0) : s[1]]).argmax()]
+                for s in self.spans(recording)
+            }
             spans = [span for span, label in voted.items() if label]
             windows.append(self.cut(recording, spans))
             labels += [voted[span] for span in spans]
             numbers += [number] * len(spans)
-            spans_s += [np.array(span) / recording.rate_hz for span in spans]
+            spans_s += [np.clip(span, 0, len(rows)) / recording.rate_hz for span in spans]
         return Examples(np.concatenate(windows), *map(np.array, (labels, numbers, spans_s)))
