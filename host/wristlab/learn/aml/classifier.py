@@ -41,7 +41,8 @@ class AlgebraicClassifier(ClassifierMixin, BaseEstimator):
             raise TrainingError(
                 f"AML takes no missing values, and its rules are {', '.join(RULES)}."
             )
-        is_held = inner_folds(labels, groups, _VALIDATION_FOLDS) == 0
+        folds = inner_folds(labels, groups, _VALIDATION_FOLDS)
+        is_held = folds == folds.max()  # the last fold is never the largest
         # A class that the held-out people lack, or alone have, is split by time instead.
         for label in np.unique(labels):
             if len(set(is_held[labels == label])) < 2:
