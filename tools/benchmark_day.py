@@ -87,7 +87,7 @@ def run(
                 counts.update({name: total - before[name] for name, total in totals().items()})
                 done.set()
 
-        while all_day.sleeps and not bracelet.firmware.is_asleep:
+        while all_day.sleeps and not board.wake_ups:
             done.wait(0.05)
         start_s, before, counts = emulator.time_s, totals(), dict[str, float]()
         started_ms = bracelet.firmware.status()["uptime_ms"]

@@ -108,9 +108,9 @@ def report() -> None:
         scores = [np.mean(models[0].predict(x[~is_test]) == truth)]
         scores += [model.score(x[is_test], truth) for model in models]
         scores.append(BayesTerms(x, labels, [is_test]).every_subset()[-1])
-        print(f"{title:52}" + "".join(f"{100 * value:8.2f}" for value in scores))
+        print(f"{title:56}" + "".join(f"{100 * value:8.2f}" for value in scores))
 
-    print(f"{'':52}" + "".join(f"{n:>8}" for n in ("script", "NCC", "kNN", "tree", "NB")))
+    print(f"{'':56}" + "".join(f"{n:>8}" for n in ("script", "NCC", "kNN", "tree", "NB")))
     for sensor in range(1, 9):
         x = features(sensor, REPORT_FEATURES)
         started = time.perf_counter()

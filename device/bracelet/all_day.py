@@ -8,6 +8,7 @@ from bracelet.session import Session
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
     from bracelet.links.base import Link
@@ -51,7 +52,8 @@ class AllDay:
         self._session.streamer.sink = self._outbox
         self._events.on_result, self._events.batch_ms = None, 0
 
-    def poll(self, now_ms: int) -> None:
+    def poll(self, now_ms: int, say_goodnight: "Callable[[int], None]") -> bool:
+        """Whether the bracelet is asleep."""
         port, clips = self._port, self._clips
         try:
             if self._levels:
@@ -64,6 +66,14 @@ class AllDay:
         if self.sleeper and (self._session.capture or finished != self._last_clip):
             self.sleeper.stay_up(now_ms)
         self._last_clip = finished
+        if self.sleeper and self.sleeper.is_done(now_ms):
+            say_goodnight(self.sleeper.every_ms // 1000)
+            self.sleeper.fall_asleep(now_ms)
+        return bool(self.sleeper and not self.sleeper.is_awake)
+
+    def stay_up(self) -> None:
+        if self.sleeper:
+            self.sleeper.stay_up(self._clock.now_ms())
 
     def press(self, is_long: bool) -> bool:
         """Whether the press is taken: a short one flags the result, and a long one checks in."""
@@ -74,11 +84,15 @@ class AllDay:
             self._events.publish("flag", results.get("context") or results.get("mlc1", ""))
             if self._clips:
                 self._clips.start("flag")
-        elif self.sleeper:
-            self.sleeper.stay_up(self._clock.now_ms())
+        else:
+            self.stay_up()
         return True
 
     def doze(self) -> None:
+        self._outbox.pump(0)
+        if self._port.is_button_down():
+            self._port.sleep_ms(20)
+            return
         now_ms = self._clock.now_ms()
         until_ms = now_ms + (1000 if self._session.problem else self.sleeper.every_ms)
         if self._levels and not self._session.problem:

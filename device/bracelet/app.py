@@ -57,23 +57,18 @@ class Bracelet:
         self._port.feed_watchdog()
         now_ms = self._clock.now_ms()
         self.session.service(now_ms)
-        all_day = self._follow_rules(now_ms)
-        sleeper = all_day and all_day.sleeper
-        if sleeper and sleeper.is_done(now_ms):
-            status = dict(self.status(), online=False, asleep_s=sleeper.every_ms // 1000)
-            self.link.publish(self._topic(topics.STATUS), json.dumps(status).encode(), retain=True)
-            sleeper.fall_asleep(now_ms)
-        self._controls.poll(now_ms, self.link.is_connected, all_day, self.is_asleep)
+        all_day = self._follow_rules()
+        is_asleep = bool(all_day) and all_day.poll(now_ms, self.say_goodnight)
+        self._controls.poll(now_ms, self.link.is_connected, all_day, is_asleep)
         self._events.flush(only_if_due=True)
-        if self.is_asleep:
-            self.outbox.pump(0)
-            self._port.sleep_ms(_IDLE_MS) if self._port.is_button_down() else all_day.doze()
+        if is_asleep:
+            all_day.doze()
             return
         self.link.poll(self._network_clock.now_ms())
         while self._inbox:
             self._obey(*self._inbox.pop(0))
-            if sleeper:
-                sleeper.stay_up(self._clock.now_ms())
+            if all_day:
+                all_day.stay_up()
         network_ms = self._network_clock.now_ms()
         self._report(network_ms)
         self.outbox.pump(network_ms)
@@ -81,11 +76,11 @@ class Bracelet:
         is_busy = self.link.is_connected and not self.outbox.is_empty and not self._spool.is_empty
         self._port.wait_ms(2 if is_busy else _IDLE_MS)
 
-    @property
-    def is_asleep(self) -> bool:
-        return bool(self._all_day and self._all_day.sleeper and not self._all_day.sleeper.is_awake)
+    def say_goodnight(self, asleep_s: int) -> None:
+        status = dict(self.status(), online=False, asleep_s=asleep_s)
+        self.link.publish(self._topic(topics.STATUS), json.dumps(status).encode(), retain=True)
 
-    def _follow_rules(self, now_ms: int) -> "Any":
+    def _follow_rules(self) -> "Any":
         if self._all_day and self._all_day.rules is not self.session.rules:
             self._all_day.close()
             self._all_day = None
@@ -99,8 +94,6 @@ class Bracelet:
             except MemoryError:
                 self.session.rules, self._events.batch_ms = {}, 0
                 self.session.report_fault("out of memory", "the all-day rules are switched off")
-        if self._all_day:
-            self._all_day.poll(now_ms)
         return self._all_day
 
     def save(self) -> None:

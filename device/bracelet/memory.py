@@ -11,8 +11,10 @@ class Memory:
     """`window_packets` is how many packets may wait in RAM for the recorder."""
 
     def __init__(self) -> None:
-        gc.collect()
-        spare_bytes = gc.mem_free() - _CODE_BYTES if hasattr(gc, "mem_free") else 1_000_000
+        spare_bytes = 1_000_000
+        if hasattr(gc, "mem_free"):
+            gc.collect()
+            spare_bytes = gc.mem_free() - _CODE_BYTES
         self.window_packets = max(3, min(24, spare_bytes // (3 * _PACKET_BYTES)))
         self._rest = memoryview(bytearray(_FIXED_BYTES + self.window_packets * _PACKET_BYTES))
 

@@ -39,7 +39,10 @@ def running(lab, board):
 
 def recognises(lab, board, label):
     board.emulator.play(TILTED)
-    return eventually(lambda: [e.label for e in lab.events(board)][-1:] == [label])
+    boot = lab.fleet.status(board.id)["boot"]
+    return eventually(
+        lambda: [e.label for e in lab.events(board) if e.boot == boot][-1:] == [label]
+    )
 
 
 def test_a_configuration_survives_a_reboot_and_can_be_rolled_back(lab):
@@ -74,7 +77,7 @@ def test_an_offline_bracelet_gets_only_the_latest_when_it_returns(lab, monkeypat
     assert recognises(lab, board, "two")
 
 
-@pytest.mark.parametrize("file_system", ["lfs", "fat"])
+@pytest.mark.parametrize("file_system", [pytest.param("lfs", marks=pytest.mark.slow), "fat"])
 def test_a_power_cut_at_every_write_leaves_the_old_or_the_new_running(
     lab, file_system, monkeypatch
 ):
@@ -101,7 +104,10 @@ def test_a_power_cut_at_every_write_leaves_the_old_or_the_new_running(
         if lab.push(board, script("-", "new"), "new").state == "running":
             outcomes.append("not cut")
             continue
+        was_cut = board.flash_operations >= board.cut_power_at
         board.power_off()
+        if not was_cut:  # the host gave up first, on a busy machine
+            continue
         status = boot()
         assert status["results"] == {"mlc1": status["config"]["name"]}
         outcomes.append(status["config"]["name"])

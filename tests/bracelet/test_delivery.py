@@ -135,6 +135,7 @@ def leave_range(board, relay, seconds):
     board.after(2, leave)
 
 
+@pytest.mark.slow
 def test_five_minutes_out_of_range_at_240_hz(lab):
     relay = lab.enter_context(Relay(lab.address.port))
     board = lab.board(settings=lab.settings(address=relay.address))

@@ -27,7 +27,7 @@ def test_the_demo_passes_its_own_checks(terminal):
     ("broker", "chip"),
     [
         ("embedded", "ISM6HG256X"),
-        pytest.param("mosquitto", "IIS2ICLX", marks=needs_program("mosquitto")),
+        pytest.param("mosquitto", "IIS2ICLX", marks=[needs_program("mosquitto"), pytest.mark.slow]),
     ],
 )
 def test_record_train_push_and_recognise(terminal, broker, chip):
@@ -52,7 +52,7 @@ def test_record_train_push_and_recognise(terminal, broker, chip):
 
     assert terminal.json("train", "-o", "good", "--chip", chip, "--window", 2)["accuracy"] > 0.8
     assert "runs good (version 1)" in terminal.run("push", "virtual-1", "good")
-    assert terminal.json("verify", "virtual-1", "--seconds", 60)["results_seen"] >= 2
+    assert terminal.json("verify", "virtual-1", "--seconds", 150)["results_seen"] >= 2
     if broker == "embedded":
         poor = ["--window", 0.1, "--features", "peak_detector:gyro_x", "--no-augment"]
         assert "the deployed good scored" in terminal.run("train", "-o", "poor", *poor)

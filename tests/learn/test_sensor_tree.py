@@ -34,7 +34,7 @@ def test_growth_makes_the_same_decisions_as_scikit_learn():
     classes = (values[:, 0] + values[:, 3] + random.integers(0, 9, 3000)) // 12
     binned = growing.apply_bins(values, growing.bin_edges(values))
     ours = growing.grow(binned, classes, np.ones(3000), np.ones(6), 11, 6, 1, 1.0)
-    theirs = DecisionTreeClassifier(max_leaf_nodes=12).fit(values, classes)
+    theirs = DecisionTreeClassifier(criterion="entropy", max_leaf_nodes=12).fit(values, classes)
     np.testing.assert_array_equal(ours.predict(binned, np.array([11]))[0], theirs.predict(values))
     assert (
         len(set(growing.grow(binned, classes, np.ones(3000), np.ones(6), 60, 3, 1, 1.0).features))

@@ -78,7 +78,7 @@ class MqttLink:
                 and self._queue(_PINGREQ, b"")
             ):
                 self._pinged_ms = now_ms
-        except OSError as error:
+        except (OSError, MemoryError) as error:  # the host repeats whatever is dropped
             self._drop(error)
 
     def publish(
@@ -121,7 +121,7 @@ class MqttLink:
             _CONNECT, _field(b"MQTT") + struct.pack("!BBH", 4, flags, _KEEPALIVE_S), payload
         )
 
-    def _drop(self, error: OSError) -> None:
+    def _drop(self, error: Exception) -> None:
         self.last_error = str(error)
         self._network.disconnect()
         self._forget_connection()

@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 _RESET_CAUSES = ("PWRON_RESET", "HARD_RESET", "WDT_RESET", "DEEPSLEEP_RESET", "SOFT_RESET")
 _CONSOLE_BYTES_PER_POLL = const(512)
 _NRF_ADC_FULL_SCALE_MV = const(3300)
-_POLLED_DOZE_MS = const(50)  # shorter than a tap on the button
 _AN_HOUR_MS = const(3_600_000)
 
 _time: "Any" = time  # its ticks functions are unknown to CPython's type stubs
@@ -69,25 +68,11 @@ class MicroPythonPort(Port):
             machine.idle()
 
     def doze_ms(self, duration_ms: int) -> None:
-        # Light sleep keeps RAM and the clock.
-        import esp32
+        from bracelet.ports.esp32_sleep import light_sleep
 
-        try:
-            esp32.wake_on_ext0(self._interrupt, esp32.WAKEUP_ANY_HIGH)
-            if self._button:
-                esp32.wake_on_ext1([self._button], esp32.WAKEUP_ALL_LOW)
-            can_wake = self._interrupt and "c3" not in self._board["name"]
-        except (AttributeError, ValueError):  # the chip, or this pin, cannot wake it
-            can_wake = False
-        if not can_wake:
-            duration_ms = min(duration_ms, _POLLED_DOZE_MS)
         if not self._interrupted:
-            machine.lightsleep(duration_ms)
-        # Waking leaves the pins with the RTC, and their edge is missed.
-        for pin, pull in ((self._interrupt, "PULL_DOWN"), (self._button, "PULL_UP")):
-            if pin:
-                pin.init(machine.Pin.IN, getattr(machine.Pin, pull))
-        if self.is_interrupt_active():
+            light_sleep(self._board["name"], self._interrupt, self._button, duration_ms)
+        if self.is_interrupt_active():  # its edge came during the sleep
             self.raise_interrupt()
 
     def is_interrupt_active(self) -> bool:

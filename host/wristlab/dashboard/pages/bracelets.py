@@ -18,8 +18,10 @@ _MOMENT_S = 1.5
 
 def build(state: State) -> None:
     async def add() -> None:
+        client = ui.context.client  # the button itself is redrawn meanwhile
         if device := await frame.attempt(state.add_virtual_bracelet):
-            ui.navigate.to(f"/?device={device}")
+            with client:
+                ui.navigate.to(f"/?device={device}")
 
     def draw(paired: list[str]) -> None:
         if not paired:

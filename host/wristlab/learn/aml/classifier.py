@@ -30,6 +30,19 @@ def level_edges(values: Array) -> Array:
     return np.pad(edges.astype(np.float64), (0, LEVELS - len(centres)), constant_values=np.inf)
 
 
+def _held_back(labels: Array, groups: Array | None) -> Array:
+    """The rows for fitting the rules.
+
+    A class that the held people lack is split by time instead.
+    """
+    folds = inner_folds(labels, groups, _VALIDATION_FOLDS)
+    is_held = folds == folds.max()  # the last fold is never the largest
+    for label in np.unique(labels):
+        if len(set(is_held[labels == label])) < 2:
+            is_held[labels == label] = inner_folds(labels[labels == label], None, 4) == 2
+    return np.asarray(is_held)
+
+
 class AlgebraicClassifier(ClassifierMixin, BaseEstimator):
     """`contradictions_` counts negatives left out for having the same levels as a positive."""
 
@@ -41,27 +54,24 @@ class AlgebraicClassifier(ClassifierMixin, BaseEstimator):
             raise TrainingError(
                 f"AML takes no missing values, and its rules are {', '.join(RULES)}."
             )
-        folds = inner_folds(labels, groups, _VALIDATION_FOLDS)
-        is_held = folds == folds.max()  # the last fold is never the largest
-        # A class that the held-out people lack, or alone have, is split by time instead.
-        for label in np.unique(labels):
-            if len(set(is_held[labels == label])) < 2:
-                is_held[labels == label] = inner_folds(labels[labels == label], None, 4) == 0
         self.classes_ = np.unique(labels)
-        self.edges_ = np.array([level_edges(column) for column in features[~is_held].T])
-        self.validation_ = self._embed(features[is_held]), labels[is_held]
-        self.training_ = self._embed(features[:0]), labels[:0]
+        learnt = features[~_held_back(labels, groups)]
+        self.edges_ = np.array([level_edges(column) for column in learnt.T])
+        self.training_ = self.validation_ = self._embed(features[:0]), labels[:0]
         self.atoms_ = [self.training_[0]] * len(self.classes_)
-        return self.partial_fit(features[~is_held], labels[~is_held])
+        return self.partial_fit(features, labels, groups)
 
-    def partial_fit(self, features: Array, labels: Array) -> Self:
+    def partial_fit(self, features: Array, labels: Array, groups: Array | None = None) -> Self:
         """Learn further: drop the atoms that hold a new positive, run more rounds, refit
         the rules.
         """
         if unknown := set(labels.tolist()) - set(self.classes_.tolist()):
             raise TrainingError(f"{min(unknown)!r} is a new class, so train a new model.")
-        examples = np.vstack([self.training_[0], self._embed(features)])
-        labels = np.append(self.training_[1], labels)
+        new, is_held = self._embed(features), _held_back(labels, groups)
+        self.validation_, (examples, labels) = (
+            (np.vstack([old[0], new[rows]]), np.append(old[1], labels[rows]))
+            for old, rows in ((self.validation_, is_held), (self.training_, ~is_held))
+        )
         self.training_, self.contradictions_, self.rules_ = (examples, labels), 0, []
         random = np.random.default_rng([self.seed, len(labels)])
         for number, label in enumerate(self.classes_):
@@ -69,7 +79,7 @@ class AlgebraicClassifier(ClassifierMixin, BaseEstimator):
             known = {row.tobytes() for row in positives}
             negatives = others[[row.tobytes() not in known for row in others]]
             self.contradictions_ += len(others) - len(negatives)
-            if not (len(positives) and len(negatives)):
+            if not (len(positives) and len(negatives) and label in self.validation_[1]):
                 raise TrainingError(f"AML cannot tell {str(label)!r} from the rest. Record more.")
             found = [self.atoms_[number][~holds(self.atoms_[number], positives).any(axis=1)]]
             for _ in range(self.rounds):
