@@ -229,7 +229,7 @@ def kills(seconds: int = 60, count: int = 5, times: int = 50) -> None:
             with recorder(workspace, address):
                 ends = time.monotonic() + (chance.uniform(0.02, 0.3) if number < times else 60)
                 while time.monotonic() < ends and not replayer.is_done:
-                    sensor_s += seconds / times / 30
+                    sensor_s += seconds / times / 40
                     replayer.pump(sensor_s, resend_s=0.1)
                     time.sleep(0.005)
             if number == times - 1:
