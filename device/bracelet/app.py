@@ -7,6 +7,7 @@ from bracelet.clock import Clock
 from bracelet.commands import Commands
 from bracelet.controls import Controls
 from bracelet.events import Events
+from bracelet.memory import collect_often
 from bracelet.outbox import Outbox
 from bracelet.ports.base import Port
 from bracelet.session import Session
@@ -66,7 +67,9 @@ class Bracelet:
             return
         self.link.poll(self._network_clock.now_ms())
         while self._inbox:
+            collect_often(True)
             self._obey(*self._inbox.pop(0))
+            collect_often(False)
             if all_day:
                 all_day.stay_up()
         network_ms = self._network_clock.now_ms()

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
     Message = dict[str, Any]
 
-_REMEMBERED_RESULTS = const(4)
+_REMEMBERED_RESULTS = const(3)
 
 
 class Commands:

@@ -3,7 +3,7 @@
 import gc
 
 _CODE_BYTES = 110_000  # with the transient needs of a push, on a 64-bit interpreter
-_FIXED_BYTES = 6000  # the link's two buffers and the packet being filled
+_FIXED_BYTES = 5720  # the link's two buffers and the packet being filled
 _PACKET_BYTES = 1376
 
 
@@ -21,3 +21,13 @@ class Memory:
     def take(self, size: int) -> memoryview:
         taken, self._rest = self._rest[:size], self._rest[size:]
         return taken
+
+
+def collect_often(is_often: bool) -> None:
+    """Often, while long-lived objects are made, packs them tightly and keeps a small heap whole.
+
+    Even otherwise, collecting early keeps an ESP32's heap out of the memory that sockets need.
+    """
+    if hasattr(gc, "threshold"):
+        gc.collect()
+        gc.threshold(1024 if is_often else 16_384)

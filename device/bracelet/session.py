@@ -116,7 +116,10 @@ class Session:
         self._poll_ms = self._clock.now_ms() + _RETRY_MS
 
     def restart(self) -> None:
-        """Start the newest configuration that loads. If the bus fails, `service` goes on trying."""
+        """Start the newest configuration that loads.
+
+        If bus or heap fails, `service` tries again.
+        """
         self.problem = "restarting"
         try:
             for config in (self.slots.active, self.slots.previous):
@@ -130,21 +133,30 @@ class Session:
             self._start(None)
         except OSError as error:
             self.after_bus_error(error)
+        except MemoryError:
+            self._poll_ms = 0
+
+    def _choose_program(self, sensor: Sensor, config: Configuration | None) -> "tuple[Any, ...]":
+        """Its number, plan and labels. The rest of the header is too large to keep meanwhile."""
+        sensor.plan = sensor.table.default_plan
+        header = config.read_header(sensor.table.name) if config else {}
+        if header.get("version", 0) != self._version:
+            self._version, self.program = header.get("version", 0), 0
+            self.rules = header.get("rules", {})
+        number = 0 if self.capture else self.program
+        program = header["programs"][number] if config else {}
+        plan = program.get("plan") or sensor.plan
+        if self.capture:
+            plan = self._capture_plan or header.get("capture_plan") or plan
+        chosen = number, plan, program.get("labels", {})
+        # A stale reference on the interpreter's stack would keep all of it alive.
+        header.clear()
+        program.clear()
+        return chosen
 
     def _start(self, config: Configuration | None) -> None:
         sensor = self.sensor = self.sensor or Sensor(self._port)
-        header = config.read_header(sensor.table.name) if config else {}
-        if header.get("version", 0) != self._version:
-            self._version, self.rules, self.program = (
-                header.get("version", 0),
-                header.get("rules", {}),
-                0,
-            )
-        number = 0 if self.capture else self.program
-        program = header["programs"][number] if config else {}
-        plan = program.get("plan") or sensor.table.default_plan
-        if self.capture:
-            plan = self._capture_plan or header.get("capture_plan") or plan
+        number, plan, labels = self._choose_program(sensor, config)
         self.problem = "restarting"
         for attempt in range(_LOAD_ATTEMPTS):
             try:
@@ -159,7 +171,7 @@ class Session:
         self.config, self.problem = config, ""
         self.epoch += 1
         self._epoch_offset_ms = self._clock.now_ms() - self._capture_start_ms
-        self._events.begin(program.get("labels", {}), self.epoch)
+        self._events.begin(labels, self.epoch)
         self.streamer.begin(settings, self.capture["id"] if self.capture else 0)
         self.streamer.on_words = self._events.scan if plan.get("fifo_events") else None
         self._port.raise_interrupt()
@@ -167,7 +179,8 @@ class Session:
     def try_config(self, config: Configuration) -> None:
         """Run `config` and keep it, or return to the one before and raise the reason."""
         table = self.idle_sensor().table
-        for program in range(len(config.read_header(table.name)["programs"])):
+        config.read_header(table.name).clear()
+        for program in range(config.programs):
             check_script(table, config.operations(program))
         try:
             self._start(config)

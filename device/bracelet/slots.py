@@ -41,6 +41,9 @@ class Configuration:
             self.summary = {key: header[key] for key in ("version", "name", "model")}
             for program in header["programs"]:
                 self._offsets.append(self._offsets[-1] + program["bytes"])
+                program.clear()  # a stale reference must not keep its plan in the heap
+            self.programs = len(self._offsets) - 1
+            header.clear()
         except (KeyError, TypeError, ValueError):
             raise RefusedError("the configuration's header is damaged")
 

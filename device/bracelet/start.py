@@ -1,11 +1,10 @@
 """Read the settings, choose the port for this runtime, and run for ever."""
 
-import gc
 import json
 import sys
 
 from bracelet import unload
-from bracelet.memory import Memory
+from bracelet.memory import Memory, collect_often
 from bracelet.ports.base import Port
 
 TYPE_CHECKING = False
@@ -59,9 +58,7 @@ def check() -> None:
 
 def run() -> None:
     memory = Memory()
-    if hasattr(gc, "threshold"):
-        # Collecting often packs the compiled code tightly.
-        gc.threshold(1024)
+    collect_often(True)
     settings = read_settings()
     port = open_port(settings)
     port.memory = memory
@@ -69,9 +66,9 @@ def run() -> None:
     from bracelet.app import Bracelet
 
     bracelet = Bracelet(port, link, settings)
-    if hasattr(gc, "threshold"):
-        # Collecting early keeps an ESP32's heap from growing into memory that sockets need.
-        gc.threshold(16_384)
+    collect_often(False)
+    for name in ("read_settings", "open_port", "check"):  # their code takes heap too
+        del globals()[name]
     port.start_watchdog()
     try:
         while True:
