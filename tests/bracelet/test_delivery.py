@@ -211,7 +211,7 @@ def test_what_is_in_the_spool_survives_a_power_cut(lab):
     np.testing.assert_array_equal(recording.values, chip_samples(board, recording, started[1]))
 
 
-@pytest.mark.slow
+@pytest.mark.soak
 def test_more_than_65535_messages(lab):
     board = lab.board(speed=150)
     seconds = 67_000 * 0.27
