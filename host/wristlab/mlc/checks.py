@@ -19,7 +19,7 @@ from wristlab.mlc.program import (
     Program,
     split_signal,
 )
-from wristlab.mlc.records import NARROW_NODE_BYTES, layout
+from wristlab.mlc.records import NARROW_NODE_BYTES, layout, read_slots
 
 DIALECTS = {1: ("unico", "unico-9.8", "mems-studio"), 2: ("mems-studio", "unico")}
 _NEVER_SEEN = ("positive_zero_crossing", "negative_zero_crossing", "negative_peak_detector", FILLER)
@@ -90,18 +90,15 @@ def _check_record(
 
 def usage(program: Program, ceiling_address: int | None = None) -> list[Usage]:
     """Each resource against its limit. `ceiling_address` is where FSM programs begin, if any."""
-    chip, slots = program.device, program.slots
+    chip = program.device
     nodes = roots(chip, program.trees)[-1]
     end = layout(program).nodes + (0 if chip.wide_nodes else NARROW_NODE_BYTES * nodes)
-    read_slots = [
-        slots.index(f.input) + 1 if f.input in slots else int(f.input[4:]) for f in program.features
-    ]
     highest_result = max((tree.results[-1] for tree in program.trees), default=0)
     memory_bytes = (ceiling_address or chip.ceiling_address) - program.start_address
     return [
         Usage("trees", len(program.trees), chip.max_trees),
         Usage("features", len(program.features), chip.max_features),
-        Usage("highest signal slot read", max(read_slots, default=0), MAX_SLOT),
+        Usage("highest signal slot read", max(read_slots(program), default=0), MAX_SLOT),
         Usage("nodes", nodes, chip.max_nodes),
         Usage("highest result", highest_result, chip.max_results - 1),
         Usage("bytes of program memory", end - program.start_address, memory_bytes),
@@ -146,8 +143,8 @@ def check_encodable(program: Program) -> None:
             for number, tree in enumerate(program.trees[:-1], 1)
         ]
     excesses = [
-        f"{item.name}: "
-        f"{item.used}, which is {item.used - item.limit} over the limit of {item.limit}"
+        f"{item.name}: {item.used}, which is {item.used - item.limit} over the limit of "
+        f"{item.limit}"
         for item in limits
         if item.used > item.limit
     ]

@@ -33,9 +33,8 @@ Writes = list[tuple[int, int]]
 
 _TO_EMBEDDED = (FUNC_CFG_ACCESS, EMBEDDED)
 _TO_MAIN = (FUNC_CFG_ACCESS, MAIN)
-# Two writes that ST's tools make on the first generation without saying why.
+# ST's tools write this and CTRL3 on the first generation without saying why.
 _WIDE_FAMILY_OPTION = (0x03, 0x02)
-_CTRL3 = 0x12
 
 
 def compile_program(program: Program, *, allow_unproven: bool = False) -> Script:
@@ -126,7 +125,7 @@ def _body(program: Program) -> Writes:
         *_block(regions.records, encode_records(program)),
         *_block(regions.control, encode_control(chip, program.trees)),
         _TO_MAIN,
-        *([(_CTRL3, 0x00)] if program.dialect == "unico-9.8" else []),
+        *([(at.CTRL3, 0x00)] if program.dialect == "unico-9.8" else []),
         _TO_EMBEDDED,
         (PAGE_RW, PAGE_WRITE),
         *(_block(0, nodes, NODE_MEMORY) if chip.wide_nodes else _block(regions.nodes, nodes)),
@@ -151,6 +150,6 @@ def _start(program: Program) -> Writes:
         rate.append((at.FIFO_EXPORT_B, at.VALUES_TO_FIFO_BIT))
     sensors = encode_sensors(chip, program.sensors, program.dialect)
     if program.dialect == "unico-9.8":
-        enable += [(_CTRL3, 0x44), _TO_EMBEDDED, *rate, _TO_MAIN]
+        enable += [(at.CTRL3, 0x44), _TO_EMBEDDED, *rate, _TO_MAIN]
         return [*enable, *sensors, *pins, _TO_EMBEDDED, *routes, _TO_MAIN]
     return [*enable, *pins, _TO_EMBEDDED, *routes, *rate, _TO_MAIN, *sensors]

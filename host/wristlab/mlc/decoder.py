@@ -13,7 +13,6 @@ from wristlab.mlc.records import RecordReader
 from wristlab.mlc.script import Script
 from wristlab.mlc.sensor_registers import decode_sensors
 
-_CTRL3 = 0x12
 _RESET_RATE_REGISTER = 0x15
 
 
@@ -135,4 +134,4 @@ def _dialect(chip: Chip, state: ChipState) -> str:
     )
     if has_default_scale or at.EXTERNAL_FORMAT in written:
         return "mems-studio"
-    return "unico-9.8" if chip.generation == 1 and _CTRL3 in state.main else "unico"
+    return "unico-9.8" if chip.generation == 1 and at.CTRL3 in state.main else "unico"

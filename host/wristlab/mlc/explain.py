@@ -106,7 +106,7 @@ def _program_sections(program: Program, whole_trees: bool) -> dict[str, list[str
     }
     core = [
         f"{program.rate_hz:g} Hz; a result every {program.window} samples "
-        f"({program.window / program.rate_hz:.3g} s)",
+        f"({program.window_s:.3g} s)",
         "inputs: " + ", ".join(f"{sensor} in {units[sensor]}" for sensor in program.inputs),
     ]
     if program.decimation > 1:

@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from itertools import pairwise
 
 from wristlab.errors import ProgramError
 from wristlab.mlc import steps
@@ -20,9 +21,7 @@ def butterworth(
         raise ProgramError(f"A filter is {', '.join(RESPONSES)}, of order 1 or 2.")
     wanted = 2 if response == "band-pass" else 1
     edges = (0, *cutoffs_hz, rate_hz / 2)
-    if len(cutoffs_hz) != wanted or not all(
-        map(float.__lt__, map(float, edges), map(float, edges[1:]))
-    ):
+    if len(cutoffs_hz) != wanted or not all(low < high for low, high in pairwise(edges)):
         raise ProgramError(
             f"A {response} filter takes {'two rising cutoffs' if wanted == 2 else 'one cutoff'} "
             f"between 0 and {rate_hz / 2:g} Hz, which is half the rate."

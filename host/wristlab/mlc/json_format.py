@@ -4,7 +4,6 @@ import json
 from typing import Any
 
 from wristlab.errors import FileError
-from wristlab.mlc.chips import CHIPS
 from wristlab.mlc.script import (
     FIRST_RESULT_REGISTER,
     Action,
@@ -80,7 +79,6 @@ def _entry(operation: Operation) -> dict[str, str]:
 
 
 def render(script: Script) -> str:
-    generation = CHIPS[script.chip].generation if script.chip in CHIPS else 2
     outputs = [
         {
             "name": output_name(address),
@@ -88,7 +86,7 @@ def render(script: Script) -> str:
             "type": "uint8_t",
             "len": "1",
             "reg_addr": f"0x{address:02X}",
-            "reg_name": output_register_name(address, generation),
+            "reg_name": output_register_name(address, script.chip),
             "results": [
                 {"code": f"0x{code:02X}", "label": name} for code, name in sorted(names.items())
             ],

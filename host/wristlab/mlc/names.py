@@ -3,13 +3,13 @@
 import re
 
 from wristlab.chip_facts import TAG_MLC_FILTER
-from wristlab.mlc.program import Feature, Program, split_signal
+from wristlab.mlc.program import Feature, Program, filter_number, sensor_signal
 from wristlab.mlc.records import layout
 from wristlab.mlc.script import Identifier
 from wristlink.chips import TAG_MLC_FEATURE
 
 _SENSOR_NAMES = {"accel": "ACC", "gyro": "GYR", "high_g": "ACCHG", "external": "EXT"}
-_FILTER_NAMES = {"high_pass": "HP", "band_pass": "BP", "iir1": "IIR1", "iir2": "IIR2"}
+FILTER_NAMES = {"high_pass": "HP", "band_pass": "BP", "iir1": "IIR1", "iir2": "IIR2"}
 # Unico's spellings, in capitals, and what MEMS Studio made of them.
 _OLDER_WORDS = {
     "VAR": "VARIANCE",
@@ -34,12 +34,8 @@ _OLDER_WORDS = {
 
 def _signal_name(program: Program, signal: str) -> tuple[str, int]:
     """The sensor signal behind `signal`, and the number of the filter between them, or 0."""
-    source, axis = split_signal(signal)
-    number = int(source[6:]) if source.startswith("filter") else 0
-    if number:
-        source, filtered_signal = split_signal(program.filters[number - 1].input)
-        axis = axis or filtered_signal
-    return f"{_SENSOR_NAMES.get(source, source)}_{axis}".strip("_").upper(), number
+    sensor, axis = sensor_signal(program, signal)
+    return f"{_SENSOR_NAMES.get(sensor, sensor)}_{axis}".strip("_").upper(), filter_number(signal)
 
 
 def _description(program: Program, feature: Feature) -> str:
@@ -61,7 +57,7 @@ def features_matching(program: Program, name: str) -> list[int]:
         spellings = {_description(program, feature)}
         signal, number = _signal_name(program, feature.input)
         if number:
-            kind = _FILTER_NAMES[program.filters[number - 1].kind]
+            kind = FILTER_NAMES[program.filters[number - 1].kind]
             prefix = "ABS_" * feature.absolute + feature.kind.upper()
             spellings.add(f"{prefix}_FILTER_{kind}_{signal}")
         if wanted in spellings:
@@ -75,7 +71,7 @@ def identifiers(program: Program) -> tuple[Identifier, ...]:
     found = []
     for number, spec in enumerate(program.filters, 1):
         for output in program.filter_outputs(number):
-            label = f"FILTER_{_FILTER_NAMES[spec.kind]}_{_signal_name(program, output)[0]}"
+            label = f"FILTER_{FILTER_NAMES[spec.kind]}_{_signal_name(program, output)[0]}"
             found.append(Identifier(TAG_MLC_FILTER, regions.slots + 2 * slots.index(output), label))
     for index, label in enumerate(feature_names(program)):
         found.append(Identifier(TAG_MLC_FEATURE, regions.values + 2 * index, label))

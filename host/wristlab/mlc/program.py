@@ -39,6 +39,11 @@ def split_signal(name: str) -> tuple[str, str]:
     return (source, axis) if source else (name, "")
 
 
+def filter_number(signal: str) -> int:
+    """2 for 'filter2_x', and 0 for a signal that no filter writes."""
+    return int(split_signal(signal)[0].removeprefix("filter")) if signal.startswith("filter") else 0
+
+
 @dataclass(frozen=True)
 class Filter:
     """`input` is a sensor and `xyz`, `v` or `v2`, such as 'accel_xyz'."""
@@ -219,6 +224,10 @@ class Program:
         return (*self.filters, *self.features)
 
     @property
+    def window_s(self) -> float:
+        return self.window / self.rate_hz
+
+    @property
     def decimation(self) -> int:
         """Sensor samples per MLC sample."""
         return max(1, round(self.sensors.accel_rate_hz / self.rate_hz))
@@ -253,6 +262,15 @@ class Program:
         if "external" in self.inputs:
             return ThirdSensorScale(default_external_sensitivity(self.device))
         return None
+
+
+def sensor_signal(program: Program, signal: str) -> tuple[str, str]:
+    """The sensor and the axis or norm behind a signal, through any filter."""
+    source, axis = split_signal(signal)
+    if number := filter_number(signal):
+        source, filtered = split_signal(program.filters[number - 1].input)
+        axis = axis or filtered
+    return source, axis
 
 
 def default_external_sensitivity(chip: Chip) -> float:

@@ -114,12 +114,17 @@ def _filter_words(spec: Filter) -> list[int]:
     return [header, *states, *map(half.to_bits, spec.coefficients)]
 
 
+def read_slots(program: Program) -> list[int]:
+    """The slot of each feature's input. One that no signal fills is named like 'slot7'."""
+    slots = program.slots
+    inputs = (feature.input for feature in program.features)
+    return [slots.index(n) + 1 if n in slots else int(n.removeprefix("slot")) for n in inputs]
+
+
 def encode_records(program: Program) -> bytes:
     words = [word for spec in program.filters for word in _filter_words(spec)]
     words.append(END_OF_FILTERS)
-    slots = program.slots
-    for feature in program.features:
-        slot = slots.index(feature.input) + 1 if feature.input in slots else int(feature.input[4:])
+    for feature, slot in zip(program.features, read_slots(program), strict=True):
         flags = _FEATURE_TO_FIFO * feature.to_fifo | _ABSOLUTE * feature.absolute
         words.append(OPCODES[feature.kind] | slot << 10 | flags)
         words += _BODIES.get(feature.kind, (half.to_bits(feature.threshold), 0, 0, 0, 0))

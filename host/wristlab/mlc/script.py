@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 
 from wristlab.errors import FileError
+from wristlab.mlc.chips import CHIPS
 
 MAX_OPERATIONS = 20_000
 MAX_DELAY_MS = 10_000
@@ -72,8 +73,9 @@ def checked_operation(
     return Operation(action, address, 0 if action is Action.READ else data, place)
 
 
-def output_register_name(address: int, generation: int) -> str:
+def output_register_name(address: int, chip: str | None) -> str:
     if address >= FIRST_RESULT_REGISTER:
+        generation = CHIPS[chip].generation if chip in CHIPS else 2
         return f"MLC{address - FIRST_RESULT_REGISTER + generation - 1}_SRC"
     return f"FSM_OUTS{address - FIRST_FSM_REGISTER + 1}"
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from wristlab.files import read_text
 from wristlab.mlc.checks import check_well_formed
+from wristlab.mlc.names import FILTER_NAMES
 from wristlab.mlc.program import (
     FEATURE_COEFFICIENTS,
     FILTER_COEFFICIENTS,
@@ -19,7 +20,7 @@ from wristlab.mlc.program_json import reading
 from wristlab.mlc.tree_text import parse_tree
 
 TREE_LIMIT_MB = 4
-_FILTER_KINDS = {"HP": "high_pass", "BP": "band_pass", "IIR1": "iir1", "IIR2": "iir2"}
+_FILTER_KINDS = {name: kind for kind, name in FILTER_NAMES.items()}
 _SENSORS = {
     "acc": "accel", "acclg": "accel", "acchg": "high_g", "gyr": "gyro", "gyro": "gyro",
     "mag": "external", "ext": "external", "extsens": "external",
@@ -30,7 +31,7 @@ def is_settings(document: dict[str, Any]) -> bool:
     return "mlc_odr" in document and "window_length" in document
 
 
-def parse_settings(document: dict[str, Any], path: Path, *, with_trees: bool = True) -> Program:
+def parse_settings(document: dict[str, Any], path: Path) -> Program:
     source = str(path)
     with reading(source, "'filters'"):
         entries = document.get("filters") or []
@@ -59,7 +60,7 @@ def parse_settings(document: dict[str, Any], path: Path, *, with_trees: bool = T
         program = replace(program, sensors=replace(program.sensors, **given))
     with reading(source, "'dectrees'"):
         names = {name: n for n, name in enumerate(document.get("dectree_features", []), 1)}
-        entries = [e for e in document.get("dectrees", []) if with_trees and e.get("filename")]
+        entries = [e for e in document.get("dectrees", []) if e.get("filename")]
         trees = tuple(_tree(entry, program, path.parent, names) for entry in entries)
         program = replace(program, trees=trees, int1_trees=tuple(range(1, len(trees) + 1)))
         check_well_formed(program)

@@ -4,7 +4,7 @@ import re
 
 from wristlab.chip_facts import TAG_MLC_FILTER
 from wristlab.errors import FileError
-from wristlab.mlc.chips import CHIPS, chip_named_in
+from wristlab.mlc.chips import chip_named_in
 from wristlab.mlc.script import (
     FIRST_FSM_REGISTER,
     FIRST_RESULT_REGISTER,
@@ -98,11 +98,10 @@ def _unescape(label: str) -> str:
 
 
 def render(script: Script) -> str:
-    generation = CHIPS[script.chip].generation if script.chip in CHIPS else 2
     lines = [f"-- Wristlab Tool v{__version__}" + (f", {script.chip}" if script.chip else "")]
     for address, names in sorted(script.labels.items()):
         results = "".join(f",{code}='{_escape(name)}'" for code, name in sorted(names.items()))
-        register = output_register_name(address, generation)
+        register = output_register_name(address, script.chip)
         lines.append(f"-- <{register}>{output_name(address)}{results}")
     lines += [f"-- {_escape(item.label)} -> {item.address:04X}h" for item in script.identifiers]
     lines.append("")
