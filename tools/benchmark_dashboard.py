@@ -13,13 +13,12 @@ from contextlib import ExitStack
 import numpy as np
 from playwright.sync_api import sync_playwright
 
-import datasets
 from benchmark_recorder import cpu_s_and_memory_mb
 from wristlab.hub.address import find_broker
 from wristlab.hub.broker import free_port
 from wristlab.hub.connection import Connection
 from wristlab.hub.live import LiveStream
-from wristlab.recording import Recording
+from wristlab.recording import SIX_AXES, Recording
 from wristlab.store import Workspace
 
 CHART = (
@@ -39,7 +38,7 @@ def main(live_s: int = 300) -> None:
         )
         values = np.random.default_rng(0).normal(0, 0.1, (8 * 3600 * 240, 6)).round(2)
         values[1_234_567, 0] = 7.5
-        workspace.add(Recording(values, datasets.SIX_AXES, 240, name="long"))
+        workspace.add(Recording(values, SIX_AXES, 240, name="long"))
 
         def start(*arguments: object) -> int:
             command = [

@@ -137,10 +137,7 @@ def day() -> None:
 
 
 def modes() -> None:
-    """One waking hour with a change every minute.
-
-    Streaming is the model's own 30 Hz accelerometer.
-    """
+    """One waking hour, a change every minute. Streaming is the model's own 30 Hz accelerometer."""
     every = {
         "streaming": AllDay(),
         "events-only": AllDay(True),

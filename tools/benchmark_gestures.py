@@ -31,7 +31,7 @@ from wristlab.learn.models import load_model
 from wristlab.learn.options import TrainingOptions
 from wristlab.learn.signals import Array
 from wristlab.learn.validation import in_parallel
-from wristlab.recording import Recording
+from wristlab.recording import SIX_AXES, Recording
 from wristlab.store import Workspace
 from wristlab.workflows.adapting import measured
 from wristlab.workflows.listening import Listener
@@ -39,7 +39,7 @@ from wristlab.workflows.training import train
 from wristlab.workflows.virtual import virtual_bracelet
 
 WRIST_CLASSES = 21
-HAND_CHANNELS = (*datasets.SIX_AXES[:4], "gyro_z")
+HAND_CHANNELS = (*SIX_AXES[:4], "gyro_z")
 
 
 class Gestures:
@@ -95,7 +95,7 @@ def names() -> None:
     data = hand()
     folds = [(data.subject % 5 != n, data.subject % 5 == n) for n in range(5)]
     data.score("hand_gestures, five groups", "gesture", folds, 88)
-    data = Gestures(datasets.recordings("hci_gestures", range(6, 9), datasets.SIX_AXES[:3]))
+    data = Gestures(datasets.recordings("hci_gestures", range(6, 9), SIX_AXES[:3]))
     data.score("hci_gestures, freehand", "gesture", [(data.session == 0, data.session == 1)], 98)
 
 

@@ -23,7 +23,7 @@ from wristlab.learn.models import SensorModel
 from wristlab.learn.options import TrainingOptions, no_progress
 from wristlab.learn.signals import Array
 from wristlab.learn.validation import fitted, in_parallel
-from wristlab.recording import Recording
+from wristlab.recording import SIX_AXES, Recording
 
 TRIGGER = Path(__file__).parents[1] / "docs" / "examples" / "impact.json"
 FALL_OPTIONS = TrainingOptions(windows="events", features=("standard", "slices"))
@@ -94,9 +94,7 @@ def strongest_bpm(recording: Recording) -> Array:
 
 def pulse() -> None:
     data = datasets.arrays("wrist_ppg")
-    recordings = datasets.recordings(
-        "wrist_ppg", range(5), ("ppg1", "ppg2", *datasets.SIX_AXES[:3])
-    )
+    recordings = datasets.recordings("wrist_ppg", range(5), ("ppg1", "ppg2", *SIX_AXES[:3]))
     methods = {
         "strongest frequency": strongest_bpm,
         "ours": heart_rate.heart_rate_bpm,

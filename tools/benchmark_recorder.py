@@ -68,10 +68,7 @@ def firmware_packets(seconds: int) -> list[bytes]:
 
 
 class Replayer:
-    """Many bracelets on one connection.
-
-    Each keeps a window of packets until they are acknowledged.
-    """
+    """Many bracelets on one connection. Each keeps a window of unacknowledged packets."""
 
     def __init__(
         self, workspace: Workspace, address: BrokerAddress, count: int, sent: list[bytes]

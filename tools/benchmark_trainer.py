@@ -45,8 +45,8 @@ def hits(program: mlc.Program, recording: Recording, windows: list[tuple[int, st
     (piece,) = sampling.pieces(recording, 0, recording.channels, program, {})
     starts = np.array([start * program.rate_hz / recording.rate_hz for start, _ in windows])
     starts = np.minimum(np.rint(starts).astype(np.int64), piece.length - program.window)
-    channels = sampling.quantised(program, recording.channels, piece.samples()[0])
-    results = batch.decide(program.trees[0], batch.feature_matrix(program, channels, starts))
+    features = sampling.chip_features(program, recording.channels, piece.samples()[0], starts)
+    results = batch.decide(program.trees[0], features)
     return [
         program.trees[0].label(result) == label
         for result, (_, label) in zip(results.tolist(), windows, strict=True)

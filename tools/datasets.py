@@ -9,11 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wristlab.recording import LabelRange, Recording, runs
+from wristlab.recording import SIX_AXES, LabelRange, Recording, runs
 
 REFERENCE = Path(os.environ.get("WRISTLAB_REFERENCE", Path(__file__).parents[2] / "shared"))
-SIX_AXES = tuple(f"{sensor}_{axis}" for sensor in ("accel", "gyro") for axis in "xyz")
-
 Arrays = dict[str, NDArray[Any]]
 Fold = tuple[list[Recording], list[Recording]]
 
@@ -31,10 +29,7 @@ def recordings(
     channels: Sequence[str] = SIX_AXES,
     classes: int = 999,
 ) -> list[Recording]:
-    """Only the first `classes` classes are labelled.
-
-    Each recording's own numbers are in `details`.
-    """
+    """Only the first `classes` classes are labelled. `details` has each recording's numbers."""
     data, found = arrays(name), []
     rate_hz = float(data["rate_hz"])
     for index, (start, stop) in enumerate(zip(data["start"], data["stop"], strict=True)):

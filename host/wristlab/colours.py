@@ -11,7 +11,11 @@ NEUTRAL = "#8A8F98"
 
 
 def class_colours(names: Iterable[str]) -> dict[str, str]:
-    """Pass the workspace's classes first, in their order of first use, so that each keeps its
-    colour.
-    """
+    """Pass the workspace's classes first, in order of first use, so that each keeps its colour."""
     return {name: PALETTE[n % len(PALETTE)] for n, name in enumerate(dict.fromkeys(names))}
+
+
+def confusion_shade(count: int, row_total: int, *, is_right: bool) -> str:
+    """The background of a confusion matrix's cell, in CSS: blue if right, and orange if not."""
+    opacity = 0.6 * (count / max(row_total, 1)) ** 0.6
+    return f"rgba({'0,114,178' if is_right else '213,94,0'},{opacity:.2f})"

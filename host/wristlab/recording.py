@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 DEFAULT_LABEL_SET = "activity"
 RATE_TOLERANCE = 0.005  # "104 Hz" is 104.17 Hz
 SENSOR_UNITS = {"accel": "g", "gyro": "dps", "high_g": "g", "external": "gauss"}
+SIX_AXES = tuple(f"{sensor}_{axis}" for sensor in ("accel", "gyro") for axis in "xyz")
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,10 @@ class Recording:
             if item.label_set == label_set:
                 labels[item.rows(self.rate_hz)] = item.label
         return labels
+
+
+def sensor_of(channel: str) -> str:
+    return channel[:-2] if channel[-2:] in ("_x", "_y", "_z") else channel
 
 
 def runs(values: NDArray[Any]) -> Iterator[tuple[int, int]]:

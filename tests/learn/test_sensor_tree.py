@@ -11,7 +11,8 @@ from wristlab.learn.folds import split_recordings
 from wristlab.learn.models import load_model
 from wristlab.learn.options import TrainingOptions
 from wristlab.learn.sensor_tree import growing, search
-from wristlab.learn.sensor_tree.trainer import predict_windows, train_sensor_tree
+from wristlab.learn.sensor_tree.predicting import predict_windows
+from wristlab.learn.sensor_tree.trainer import train_sensor_tree
 from wristlab.mlc.checks import usage
 from wristlab.recording import LabelRange
 from wristlab.store import Workspace

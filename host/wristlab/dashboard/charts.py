@@ -9,7 +9,7 @@ from nicegui import ui
 from numpy.typing import NDArray
 
 from wristlab.colours import NEUTRAL, PALETTE
-from wristlab.recording import Recording
+from wristlab.recording import Recording, sensor_of
 from wristlab.store.chunks import extremes
 
 BUCKETS = 600
@@ -64,7 +64,7 @@ class SignalChart:
         span_s: tuple[float, float],
     ) -> dict[str, Any]:
         """`envelope` has a minimum and a maximum for each time, so that no peak is lost."""
-        sensors = [name[:-2] if name[-2:] in ("_x", "_y", "_z") else name for name in channels]
+        sensors = [sensor_of(name) for name in channels]
         panels = dict(zip(sensors, units, strict=True))
         pitch = self._panel_px + _BETWEEN_PX
         self.chart.style(f"height:{_TOP_PX + len(panels) * pitch - _BETWEEN_PX + _BOTTOM_PX}px")

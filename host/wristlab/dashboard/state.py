@@ -7,6 +7,7 @@ from wristlab.colours import class_colours
 from wristlab.hub.live import LiveView
 from wristlab.hub.server import Hub
 from wristlab.workflows.guiding import GuidedSession
+from wristlab.workflows.listening import Listener
 from wristlab.workflows.training_job import TrainingJob
 from wristlab.workflows.virtual import virtual_bracelet
 
@@ -28,14 +29,11 @@ class State(ExitStack):
 
     def listen_with(self, folder: Path | None) -> None:
         """Run one host model on every bracelet's stream, or none."""
-        from wristlab.workflows.listening import Listener
-
         self._listening.close()
         self.host_model = ""
         if folder:
-            self.host_model = self._listening.enter_context(
-                Listener(folder, self.fleet.address)
-            ).name
+            listener = self._listening.enter_context(Listener(folder, self.fleet.address))
+            self.host_model = listener.name
 
     def _cancel_training(self) -> None:
         if self.training:

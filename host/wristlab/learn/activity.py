@@ -123,6 +123,10 @@ class ActivityProblem:
             on_fold=lambda done: progress(step, 0.8 * done), dask=self.options.dask,
         )  # fmt: skip
 
+    def projections(self, names: Sequence[str], colours: Mapping[str, str]) -> host.Sections:
+        blank = self.blank
+        return host.projections(self.examples, blank.channels, blank.rate_hz, names, colours)
+
     def train(self, name: str, colours: Mapping[str, str], progress: Progress) -> Trained:
         validation, examples, blank = self.validate(name, progress), self.examples, self.blank
         progress(f"Training {name} on everything", 0.8)
@@ -143,7 +147,7 @@ class ActivityProblem:
             "resting_bpm": blank.resting_bpm,
             **choices,
         }
-        sections = host.choice_sections(choices) | host.projections(self, [name], colours)
+        sections = host.choice_sections(choices) | self.projections([name], colours)
         texts = {
             HELD_OUT_NAME: json.dumps([held_out.rows() for held_out in held_outs]),
             REPORT_NAME: host.model_report(description, held_outs, sections),

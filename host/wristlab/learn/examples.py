@@ -10,8 +10,8 @@ from scipy.ndimage import uniform_filter1d
 from scipy.signal import find_peaks
 
 from wristlab.errors import TrainingError
-from wristlab.learn.signals import Array, sensor_of, sensors, stretched
-from wristlab.recording import Recording, resample
+from wristlab.learn.signals import Array, sensors, stretched
+from wristlab.recording import Recording, resample, sensor_of
 
 WINDOWINGS = ("sliding", "events", "changes")
 _MAX_MISSING_SHARE = 0.75
@@ -85,9 +85,7 @@ def gesture_examples(recordings: Sequence[Recording], label_set: str) -> Example
 
 @dataclass(frozen=True)
 class Windowing:
-    """'events' centres windows on peaks of movement, and 'changes' cuts where the signal
-    changes.
-    """
+    """'events' centres windows on peaks of movement; 'changes' cuts where the signal changes."""
 
     kind: str
     length: int

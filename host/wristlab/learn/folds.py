@@ -1,9 +1,9 @@
 """Who is held out when. People are kept apart; failing that recordings; never windows."""
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from wristlab.errors import TrainingError
 from wristlab.recording import LabelRange, Recording, true_runs
@@ -30,7 +30,25 @@ class Split:
         return Split(self.unit, groups, folds)
 
 
-def deal(amounts: Mapping[Group, Mapping[str, float]], count: int) -> dict[Group, int]:
+def group_folds(
+    groups: Sequence[Group], contents: Iterable[Mapping[Any, float]], count: int
+) -> list[int] | None:
+    """A fold for each item, given its group and how much of each class it holds.
+
+    None unless every class is in two groups, so that any group can be held out.
+    """
+    amounts: defaultdict[Group, Counter[Any]] = defaultdict(Counter)
+    for group, content in zip(groups, contents, strict=True):
+        if content:
+            amounts[group].update(content)
+    groups_by_class = Counter(name for amount in amounts.values() for name in amount)
+    if min(groups_by_class.values(), default=0) < 2:
+        return None
+    folds = _deal(amounts, count)
+    return [folds.get(group, 0) for group in groups]
+
+
+def _deal(amounts: Mapping[Group, Mapping[str, float]], count: int) -> dict[Group, int]:
     """Deal groups to folds so that each fold gets its share of every class."""
     totals: Counter[str] = Counter()
     for amount in amounts.values():
@@ -71,13 +89,8 @@ def split_labelled(
     ]
     has_wearers = by_wearer and len({recording.wearer for recording in recordings} - {None}) > 1
     for unit, groups in [*[("wearer", wearers)] * has_wearers, ("recording", by_recording)]:
-        amounts: defaultdict[str, Counter[str]] = defaultdict(Counter)
-        for group, content in zip(groups, contents, strict=True):
-            if content:
-                amounts[group].update(content)
-        if min(Counter(name for amount in amounts.values() for name in amount).values()) > 1:
-            folds = deal(amounts, FOLDS)
-            return Split(unit, groups, [folds.get(group, 0) for group in groups])
+        if folds := group_folds(groups, contents, FOLDS):
+            return Split(unit, groups, folds)
     return Split(None, by_recording, [0] * len(recordings))
 
 
@@ -111,7 +124,7 @@ def labelled(
         if len(names) < 2:
             raise TrainingError(
                 f"The label set {name!r} has only the class {''.join(names)!r}, and telling "
-                "classes "
-                "apart takes two. Record another, or name the unlabelled time with --background."
+                "classes apart takes two. Record another, or name the unlabelled time with "
+                "--background."
             )
     return kept, classes

@@ -1,16 +1,22 @@
 """A model is a folder: model.json says what it is, and the other files hold it. Never a pickle."""
 
+import json
 from collections import Counter
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 from wristlab import mlc
 from wristlab.errors import FileError
-from wristlab.files import PathLike, check_format, parse_json, read_text
+from wristlab.files import PathLike, check_format, parse_json, read_text, replacing
 from wristlab.learn.options import SENSOR_TREE, TASKS
 from wristlab.learn.scores import Prediction
 from wristlab.recording import Recording
+
+if TYPE_CHECKING:  # these take seconds to import, so they wait until a folder proves to hold one
+    from wristlab.learn.activity import ActivityModel
+    from wristlab.learn.gestures.model import GestureModel
 
 FORMAT = 1
 DESCRIPTION_NAME, ESTIMATOR_NAME = "model.json", "estimator.skops"
@@ -22,13 +28,6 @@ class Trained:
 
     description: dict[str, Any]
     files: dict[str, bytes]
-
-
-class Model(Protocol):
-    def predict(self, recording: Recording, *, whole: bool = False) -> list[Prediction]:
-        """A prediction per window or gesture, before smoothing; with `whole`, one for
-        everything.
-        """
 
 
 def vote(predictions: list[Prediction], recording: Recording) -> list[Prediction]:
@@ -48,7 +47,7 @@ class SensorModel:
     tree: int = 0
 
     def predict(self, recording: Recording, *, whole: bool = False) -> list[Prediction]:
-        from wristlab.learn.sensor_tree.trainer import predict_windows
+        from wristlab.learn.sensor_tree.predicting import predict_windows
 
         predictions = predict_windows(self.program, recording, self.tree)
         return vote(predictions, recording) if whole else predictions
@@ -69,8 +68,31 @@ def read_description(folder: PathLike) -> dict[str, Any]:
     raise FileError(f"{path} is damaged. Train the model again.")
 
 
-def load_model(folder: PathLike, label_set: str | None = None) -> Model:
-    """`folder` may also be any MLC script. `label_set` chooses among a sensor model's trees."""
+def save_model(folder: Path, description: dict[str, Any], files: dict[str, bytes]) -> None:
+    """Everything is written before anything is replaced, and an earlier model's leftovers go."""
+    try:
+        earlier = read_description(folder).get("files", [])
+    except FileError:
+        earlier = []
+    files = {
+        DESCRIPTION_NAME: json.dumps(description, indent=1, ensure_ascii=False).encode(),
+        **files,
+    }
+    with ExitStack() as stack:
+        for name, data in files.items():
+            stack.enter_context(replacing(folder / name)).write_bytes(data)
+    for name in set(earlier) - set(description["files"]):
+        (folder / Path(name).name).unlink(missing_ok=True)
+
+
+def load_model(
+    folder: PathLike, label_set: str | None = None
+) -> "SensorModel | ActivityModel | GestureModel":
+    """`folder` may also be any MLC script. `label_set` chooses among a sensor model's trees.
+
+    Every model's `predict` gives a prediction per window or gesture, before smoothing, or with
+    `whole` one for everything.
+    """
     if Path(folder).is_file():
         return SensorModel(mlc.read_program(folder))
     description = read_description(folder)

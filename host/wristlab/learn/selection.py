@@ -23,10 +23,7 @@ _VALUES_AT_ONCE = 4_000_000
 
 
 class BayesTerms:
-    """Log likelihoods of held-out rows, by feature, row and class.
-
-    The last feature is the prior.
-    """
+    """Log likelihoods of held-out rows, by feature (the prior last), row and class."""
 
     def __init__(self, features: Array, labels: Array, tests: Sequence[Array]) -> None:
         classes, numbers = np.unique(labels, return_inverse=True)

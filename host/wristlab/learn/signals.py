@@ -8,11 +8,9 @@ from numpy.typing import NDArray
 from scipy.signal import butter, sosfiltfilt
 from scipy.spatial.transform import Rotation
 
+from wristlab.recording import sensor_of
+
 Array = NDArray[Any]
-
-
-def sensor_of(channel: str) -> str:
-    return channel[:-2] if channel[-2:] in ("_x", "_y", "_z") else channel
 
 
 def sensors(channels: Sequence[str]) -> dict[str, list[int]]:

@@ -14,10 +14,7 @@ from wristlab.learn.validation import fitted, inner_folds
 
 
 class Tuned(ClassifierMixin, BaseEstimator):
-    """`space` gives each setting's choices in order.
-
-    The defaults win unless something beats them.
-    """
+    """`space` gives each setting's choices in order. The defaults win unless they are beaten."""
 
     def __init__(
         self, estimator: Any, space: Mapping[str, Sequence[Any]], budget_s: float, seed: int = 0

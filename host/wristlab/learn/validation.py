@@ -2,7 +2,6 @@
 
 import os
 import time
-from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -18,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from wristlab.errors import TrainingError
 from wristlab.learn import saving
 from wristlab.learn.examples import Examples
-from wristlab.learn.folds import Split, deal
+from wristlab.learn.folds import Split, group_folds
 from wristlab.learn.scores import HeldOut
 from wristlab.learn.signals import Array
 from wristlab.recording import Recording
@@ -38,12 +37,9 @@ def fitted(estimator: Any, values: Array, labels: Array, groups: Array | None = 
 
 def inner_folds(labels: Array, groups: Array | None, count: int) -> Array:
     """A fold for each row: by group, or if some class has only one, by stretches of each class."""
-    amounts: defaultdict[Any, Counter[str]] = defaultdict(Counter)
-    for group, label in zip(() if groups is None else groups.tolist(), labels, strict=False):
-        amounts[group][label] += 1
-    if amounts and min(Counter(name for a in amounts.values() for name in a).values()) > 1:
-        dealt = deal(amounts, count)
-        return np.array([dealt[group] for group in np.asarray(groups).tolist()])
+    contents = ({label: 1} for label in labels)
+    if groups is not None and (by_group := group_folds(groups.tolist(), contents, count)):
+        return np.array(by_group)
     folds = np.zeros(len(labels), dtype=np.int64)
     for label in np.unique(labels):
         rows = np.flatnonzero(labels == label)

@@ -77,7 +77,7 @@ def run_demo(
     program = mlc.read_program(folder)
     tell(
         f"   sensor.ucf: {len(program.trees[0].nodes)} decisions on {len(program.features)} "
-        f"features, a result every {program.window / program.rate_hz:.1f} s."
+        f"features, a result every {program.window_s:.1f} s."
     )
 
     deployment = push(fleet, bracelet.id, package_file(fleet, bracelet.id, folder))

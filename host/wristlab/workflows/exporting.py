@@ -18,7 +18,7 @@ from wristlab.learn.options import Progress, no_progress
 from wristlab.mlc.arff import render_arff
 from wristlab.mlc.names import feature_names
 from wristlab.mlc.program import STATISTIC_KINDS
-from wristlab.recording import Recording, runs
+from wristlab.recording import SIX_AXES, Recording, runs
 from wristlab.store import Workspace
 from wristlab.store.workspace import RecordingInfo
 
@@ -40,10 +40,7 @@ def export(
     program: mlc.Program | None = None,
     progress: Progress = no_progress,
 ) -> list[Path]:
-    """`target` is a folder, or one .csv, .parquet or .arff file.
-
-    ARFF holds `program`'s features.
-    """
+    """`target` is a folder, or one .csv, .parquet or .arff file. `program` sets ARFF's features."""
     target = Path(target)
     is_file = target.suffix.lower() in (".csv", ".parquet", ".arff")
     file_format = file_format or (target.suffix.lower()[1:] if is_file else "csv")
@@ -110,13 +107,9 @@ def export(
 def _arff(recordings: list[Recording], program: mlc.Program | None) -> str:
     """Without a program: the six statistics of every axis and norm, in two-second windows."""
     from wristlab.learn.sensor_tree import sampling
-    from wristlab.mlc import batch
 
-    shared = [
-        n
-        for n in recordings[0].channels
-        if n[:-2] in ("accel", "gyro") and all(n in r.channels for r in recordings)
-    ]
+    shared = [name for name in recordings[0].channels if name in SIX_AXES]
+    shared = [name for name in shared if all(name in r.channels for r in recordings)]
     signals = [*shared, *(f"{sensor}_v" for sensor in ("accel", "gyro") if f"{sensor}_z" in shared)]
     features = tuple(mlc.Feature(kind, signal) for signal in signals for kind in STATISTIC_KINDS)
     program = program or mlc.Program("ISM6HG256X", _ARFF_RATE_HZ, _ARFF_WINDOW, features)
@@ -127,13 +120,11 @@ def _arff(recordings: list[Recording], program: mlc.Program | None) -> str:
         for piece in sampling.pieces(recording, 0, shared, program, {label_set: classes}):
             values, labels = piece.samples()
             starts = sampling.window_starts(labels, program.window, program.window)
-            matrix = batch.feature_matrix(
-                program, sampling.quantised(program, shared, values), starts
-            )
+            matrix = sampling.chip_features(program, shared, values, starts)
             rows += zip(matrix.tolist(), (classes[n] for n in labels[starts, 0]), strict=True)
     if not rows:
         raise FileError(
             "No labelled stretch of acceleration or rotation fills a window of "
-            f"{program.window / program.rate_hz:g} s."
+            f"{program.window_s:g} s."
         )
     return render_arff(feature_names(program), rows)

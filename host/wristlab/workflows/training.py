@@ -1,10 +1,9 @@
 """Train on a workspace's recordings, save the model, and remember what made it."""
 
 import hashlib
-import json
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,7 @@ import numpy as np
 from wristlab import mlc
 from wristlab.colours import class_colours
 from wristlab.errors import FileError, TrainingError
-from wristlab.files import PathLike, replacing, write_text
+from wristlab.files import PathLike, write_text
 from wristlab.hub.packaging import script_digest
 from wristlab.learn import models
 from wristlab.learn.activity import ActivityProblem
@@ -24,20 +23,16 @@ from wristlab.learn.options import SENSOR_TREE, TASKS, Progress, TrainingOptions
 from wristlab.learn.report import host
 from wristlab.learn.sensor_tree import packing
 from wristlab.learn.sensor_tree.trainer import train_sensor_tree
-from wristlab.mlc.config_files import MODEL_SCRIPT_NAME
 from wristlab.recording import Recording
 from wristlab.store import Workspace
 from wristlab.store.captures import OPEN
 from wristlab.store.models import ModelRecord
 
 
-def training_data(
+def _training_data(
     workspace: Workspace, options: TrainingOptions, ids: Sequence[int] = ()
 ) -> list[Recording]:
-    """Finished recordings that have labels.
-
-    With a background class, those named by id need none.
-    """
+    """Finished recordings that have labels. With a background class, those in `ids` need none."""
     if options.task not in TASKS:
         raise TrainingError(f"The tasks are {', '.join(TASKS)}, not {options.task!r}.")
     infos = [info for info in workspace.select(ids) if info.samples and info.state != OPEN]
@@ -61,13 +56,22 @@ def _learners(options: TrainingOptions) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _problem(data: list[Recording], options: TrainingOptions) -> ActivityProblem | GestureProblem:
-    return (ActivityProblem if options.task == "activity" else GestureProblem)(data, options)
+def _is_for_sensor(learner: str, options: TrainingOptions) -> bool:
+    return (learner, options.task) == (SENSOR_TREE, "activity")
+
+
+def _problem(
+    data: list[Recording], options: TrainingOptions, learners: Sequence[str]
+) -> ActivityProblem | GestureProblem:
+    problem = (ActivityProblem if options.task == "activity" else GestureProblem)(data, options)
+    for name in learners:
+        problem.learner(name)  # a mistyped name fails before the long work
+    return problem
 
 
 @contextmanager
-def _settings_checked(options: TrainingOptions) -> Iterator[None]:
-    """Only a learner knows which values its settings take."""
+def _blaming_settings(options: TrainingOptions) -> Iterator[None]:
+    """A learner rejects a setting's value only when it is fitted, and with no error of ours."""
     try:
         yield
     except (TypeError, ValueError) as error:
@@ -76,7 +80,7 @@ def _settings_checked(options: TrainingOptions) -> Iterator[None]:
         raise TrainingError(f"--set {dict(options.settings)} does not work: {error}") from None
 
 
-def colours_for(
+def _colours(
     workspace: Workspace, recordings: Sequence[Recording], options: TrainingOptions
 ) -> dict[str, str]:
     wearers = sorted({recording.wearer for recording in recordings if recording.wearer})
@@ -96,15 +100,15 @@ def train(
     folder, options = Path(folder), options or TrainingOptions()
     _check_writable(folder)
     progress("Loading the recordings", 0)
-    data = training_data(workspace, options, recordings)
-    (name, *others), colours = _learners(options), colours_for(workspace, data, options)
+    data = _training_data(workspace, options, recordings)
+    (name, *others), colours = _learners(options), _colours(workspace, data, options)
     if others:
         raise TrainingError("A model has one --learner. 'wristlab evaluate' compares several.")
-    if (name, options.task) == (SENSOR_TREE, "activity"):
+    if _is_for_sensor(name, options):
         trained = packing.pack(train_sensor_tree(data, options, progress), data, colours)
     else:
-        with _settings_checked(options):
-            trained = _problem(data, options).train(name, colours, progress)
+        with _blaming_settings(options):
+            trained = _problem(data, options, [name]).train(name, colours, progress)
     scores = [score["accuracy"] for score in trained.description["scores"]]
     description = {
         "format": models.FORMAT,
@@ -114,11 +118,9 @@ def train(
         "data": {str(recording.details["id"]): _labels_digest(recording) for recording in data},
         "files": sorted(trained.files),
     }
-    save(folder, description, trained.files)
-    is_for_sensor = MODEL_SCRIPT_NAME in trained.files
-    workspace.models.add(
-        folder, description, script_digest(mlc.read_script(folder)) if is_for_sensor else None
-    )
+    models.save_model(folder, description, trained.files)
+    digest = script_digest(mlc.read_script(folder)) if _is_for_sensor(name, options) else None
+    workspace.models.add(folder, description, digest)
     return workspace.models.all()[0]
 
 
@@ -136,23 +138,6 @@ def _check_writable(folder: Path) -> None:
         )
 
 
-def save(folder: Path, description: dict[str, Any], files: dict[str, bytes]) -> None:
-    """Everything is written before anything is replaced, and an earlier model's leftovers go."""
-    try:
-        earlier = models.read_description(folder).get("files", [])
-    except FileError:
-        earlier = []
-    files = {
-        models.DESCRIPTION_NAME: json.dumps(description, indent=1, ensure_ascii=False).encode(),
-        **files,
-    }
-    with ExitStack() as stack:
-        for name, data in files.items():
-            stack.enter_context(replacing(folder / name)).write_bytes(data)
-    for name in set(earlier) - set(description["files"]):
-        (folder / Path(name).name).unlink(missing_ok=True)
-
-
 def evaluate(
     workspace: Workspace,
     options: TrainingOptions | None = None,
@@ -162,29 +147,23 @@ def evaluate(
 ) -> list[dict[str, Any]]:
     """Score the learners that `options.learner` names, with commas, all on the same folds."""
     options = options or TrainingOptions()
-    data, names, scores = training_data(workspace, options, recordings), _learners(options), []
+    data, names = _training_data(workspace, options, recordings), _learners(options)
     if report:
         _check_writable(Path(report).parent)
-    on_host = [name for name in names if (name, options.task) != (SENSOR_TREE, "activity")]
-    problem = _problem(data, options) if on_host else None
-    for name in on_host if problem else ():
-        assert problem
-        problem.learner(name)  # a mistyped name fails before the long work
+    on_host = [name for name in names if not _is_for_sensor(name, options)]
+    problem = _problem(data, options, on_host) if on_host else None
+    scores: list[dict[str, Any]] = []
+    sections: host.Sections = {}
     if on_host != names:
         for_sensor = replace(options, features=()) if problem else options
         training = train_sensor_tree(data, for_sensor, progress)
         scores += [{"learner": SENSOR_TREE, **score} for score in packing.scores(training)]
         if problem and not options.window_s:  # the host learners get the tree's window
-            program = training.fitted.program
-            problem = _problem(data, replace(options, window_s=program.window / program.rate_hz))
-    sections: host.Sections = {}
-    for name in on_host:
-        with _settings_checked(options):
-            validation = problem.validate(name, progress) if problem else None
-        scores += [{"learner": name, **validation.summary()}] if validation else []
-        if isinstance(validation, GestureValidation):
-            found = host.verification_sections(scores[-1], validation.trials())
-            sections |= {f"{title}: {name}": parts for title, parts in found.items()}
+            alike = replace(options, window_s=training.fitted.program.window_s)
+            problem = _problem(data, alike, on_host)
+    if problem:
+        host_scores, sections = _host_scores(problem, on_host, progress)
+        scores += host_scores
     if not scores:
         raise TrainingError(
             "Nothing can be held out, because some class has only one recording. "
@@ -192,6 +171,22 @@ def evaluate(
         )
     if report:
         if isinstance(problem, ActivityProblem):
-            sections = host.projections(problem, on_host, colours_for(workspace, data, options))
+            sections = problem.projections(on_host, _colours(workspace, data, options))
         write_text(report, host.comparison_report(scores, sections))
     return scores
+
+
+def _host_scores(
+    problem: ActivityProblem | GestureProblem, learners: Sequence[str], progress: Progress
+) -> tuple[list[dict[str, Any]], host.Sections]:
+    scores: list[dict[str, Any]] = []
+    sections: host.Sections = {}
+    for name in learners:
+        with _blaming_settings(problem.options):
+            validation = problem.validate(name, progress)
+        if validation:
+            scores.append({"learner": name, **validation.summary()})
+        if isinstance(validation, GestureValidation):
+            found = host.verification_sections(scores[-1], validation.trials())
+            sections |= {f"{title}: {name}": parts for title, parts in found.items()}
+    return scores, sections

@@ -70,8 +70,8 @@ def verify(
     program = mlc.decode(unpack_script(known[0].data))
     if "external" in program.inputs:
         raise DeviceError("A program with an external input cannot be verified yet.")
-    if seconds * program.rate_hz < (_SETTLING_WINDOWS + 3) * program.window:
-        needed_s = (_SETTLING_WINDOWS + 3) * program.window / program.rate_hz
+    needed_s = (_SETTLING_WINDOWS + 3) * program.window / program.rate_hz
+    if seconds < needed_s:
         raise DeviceError(f"This program's windows need at least --seconds {needed_s:.0f}.")
     capture = start_capture(
         fleet, device, seconds=seconds, sampling=Sampling(channels=program.inputs)
@@ -86,9 +86,7 @@ def verify(
 def chip_outputs(
     events: Sequence[Event], recording: Recording, tree: int
 ) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
-    """For each change of one tree's output: how many of the recording's rows came before, and the
-    value.
-    """
+    """For each change of one tree's output: the number of rows before it, and the value."""
     own = [
         event.details
         for event in events
@@ -110,9 +108,7 @@ def held(
 
 
 def compare(program: mlc.Program, recording: Recording, events: Sequence[Event]) -> Verification:
-    """Nothing says where the chip's windows begin or which samples it keeps, so both are
-    searched.
-    """
+    """Where the chip's windows begin and which samples it keeps are unknown, and searched for."""
     every = max(1, round(recording.rate_hz / program.rate_hz))
     changes = [chip_outputs(events, recording, n) for n in range(1, len(program.trees) + 1)]
     span = program.window * every

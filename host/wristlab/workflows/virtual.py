@@ -12,10 +12,8 @@ from wristlab.errors import DeviceError
 from wristlab.hub.fleet import Fleet
 from wristlab.hub.installing import device_settings, stage_authority
 from wristlab.mlc.stream import AT_REST
-from wristlab.recording import Recording, resample, runs
+from wristlab.recording import SIX_AXES, Recording, resample, runs
 from wristlink import chips
-
-SIX_AXES = tuple(f"{sensor}_{axis}" for sensor in ("accel", "gyro") for axis in "xyz")
 
 
 def demo_recordings() -> list[Recording]:
@@ -77,10 +75,7 @@ def virtual_bracelet(
     chip: str = chips.ISM6HG256X,
     speed: float = 1.0,
 ) -> VirtualBracelet:
-    """Paired and ready; it runs inside a `with` block.
-
-    Without recordings it plays the demo data.
-    """
+    """Paired, and runs inside a `with` block. Without recordings it plays the demo data."""
     if not speed > 0:
         raise DeviceError(f"The speed is a positive multiple of real time, not {speed}.")
     online = {entry["id"] for entry in fleet.overview() if entry["online"]}

@@ -8,6 +8,7 @@ from nicegui import ui
 from starlette.requests import Request
 from starlette.responses import FileResponse, PlainTextResponse, Response
 
+from wristlab.colours import confusion_shade
 from wristlab.dashboard import frame
 from wristlab.dashboard.charts import SignalChart
 from wristlab.dashboard.state import State
@@ -111,9 +112,8 @@ def _confusion(state: State, model: ModelRecord, score: dict[str, Any]) -> None:
 
     def cell(row: int, column: int) -> None:
         count = matrix[row][column]
-        shade = 0.6 * (count / max(sum(matrix[row]), 1)) ** 0.6
-        tint = f"rgba({'0,114,178' if row == column else '213,94,0'},{shade:.2f})"
-        with ui.element("button").classes("cell").style(f"background:{tint}") as button:
+        shade = confusion_shade(count, sum(matrix[row]), is_right=row == column)
+        with ui.element("button").classes("cell").style(f"background:{shade}") as button:
             ui.label(str(count))
         title = f"{classes[row]} taken for {classes[column]}: {count}"
         button.props["aria-label"] = title

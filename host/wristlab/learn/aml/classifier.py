@@ -31,10 +31,7 @@ def level_edges(values: Array) -> Array:
 
 
 def _held_back(labels: Array, groups: Array | None) -> Array:
-    """The rows for fitting the rules.
-
-    A class that the held people lack is split by time instead.
-    """
+    """The rows for fitting the rules. A class that the held people lack is split by time."""
     folds = inner_folds(labels, groups, _VALIDATION_FOLDS)
     is_held = folds == folds.max()  # the last fold is never the largest
     for label in np.unique(labels):
@@ -62,9 +59,7 @@ class AlgebraicClassifier(ClassifierMixin, BaseEstimator):
         return self.partial_fit(features, labels, groups)
 
     def partial_fit(self, features: Array, labels: Array, groups: Array | None = None) -> Self:
-        """Learn further: drop the atoms that hold a new positive, run more rounds, refit
-        the rules.
-        """
+        """Drop the atoms that hold a new positive, run more rounds, and refit the rules."""
         if unknown := set(labels.tolist()) - set(self.classes_.tolist()):
             raise TrainingError(f"{min(unknown)!r} is a new class, so train a new model.")
         new, is_held = self._embed(features), _held_back(labels, groups)

@@ -55,9 +55,7 @@ def shrunk(graph: bytes, number_format: str, inputs: Array) -> bytes:
 
 
 def _pack_recurrent_weights(graph: onnx.GraphProto) -> None:
-    """ONNX Runtime has no 8-bit GRU, so such weights are stored in 8 bits and widened on
-    loading.
-    """
+    """ONNX Runtime has no 8-bit GRU, so these weights are stored in 8 bits and widened later."""
     names = {
         name for node in graph.node if node.op_type in ("GRU", "LSTM") for name in node.input[1:3]
     }

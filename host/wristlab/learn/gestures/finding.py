@@ -61,10 +61,7 @@ class Finder:
     def spans(
         self, values: Array, channels: Sequence[str], rate_hz: float, *, is_final: bool
     ) -> list[tuple[int, int]]:
-        """Rows of each finished gesture.
-
-        With `is_final`, the end of the samples finishes one too.
-        """
+        """Rows of each finished gesture. With `is_final`, the last sample finishes one too."""
         levels = self._levels(values, channels, rate_hz)
         steady, margin = round(STEADY_S * rate_hz), round(_MARGIN_S * rate_hz)
         bursts: list[tuple[int, int]] = []

@@ -1,7 +1,7 @@
 """Reports on host learners, alone and side by side."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy.stats import norm
@@ -11,6 +11,7 @@ from sklearn.preprocessing import StandardScaler
 from wristlab.colours import class_colours
 from wristlab.errors import TrainingError
 from wristlab.learn import learners
+from wristlab.learn.examples import Examples
 from wristlab.learn.features import Handcrafted
 from wristlab.learn.gestures.verification import Trials
 from wristlab.learn.preparing import Prepare
@@ -19,9 +20,6 @@ from wristlab.learn.report.markup import bullets, legend, note, page, side_by_si
 from wristlab.learn.report.scores import score_sections
 from wristlab.learn.scores import HeldOut
 from wristlab.learn.tuning import Tuned
-
-if TYPE_CHECKING:
-    from wristlab.learn.activity import ActivityProblem
 
 Sections = dict[str, Sequence[object]]
 _METRICS = ("accuracy", "mean_class_accuracy", "macro_precision", "macro_recall", "macro_f1")
@@ -82,15 +80,19 @@ def choice_sections(found: Mapping[str, Any]) -> Sections:
 
 
 def projections(
-    problem: "ActivityProblem", names: Sequence[str], colours: Mapping[str, str]
+    examples: Examples,
+    channels: Sequence[str],
+    rate_hz: float,
+    names: Sequence[str],
+    colours: Mapping[str, str],
 ) -> Sections:
     """The standard features in two dimensions, and how each learner would divide that plane."""
-    rank = problem.examples.labels.argsort(kind="stable")
-    examples, blank = problem.examples[rank[:: len(rank) // _PLOTTED_WINDOWS + 1]], problem.blank
+    rank = examples.labels.argsort(kind="stable")
+    examples = examples[rank[:: len(rank) // _PLOTTED_WINDOWS + 1]]
     labels = examples.labels
     if np.unique(labels, return_counts=True)[1].min() < 5:
         return {}
-    steps = Prepare(blank.channels, blank.rate_hz), Handcrafted(blank.rate_hz), StandardScaler()
+    steps = Prepare(channels, rate_hz), Handcrafted(rate_hz), StandardScaler()
     rows = make_pipeline(*steps).fit_transform(examples.values)
     pca, lda = (learners.Reduce(m, 2).fit_transform(rows, labels) for m in ("pca", "lda"))
     is_flat = lda.shape[1] < 2

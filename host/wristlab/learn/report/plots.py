@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from wristlab.colours import NEUTRAL
 from wristlab.learn.report.markup import Markup, tag
 from wristlab.mlc import Leaf, Tree
 
@@ -155,7 +156,7 @@ def bars(shares: Mapping[str, float], title: str) -> Markup:
         length = 280 * share / max(*shares.values(), 1e-9)
         parts.append(tag("text", name, x=290, y=18 * row + 13, text_anchor="end"))
         parts.append(
-            tag("rect", x=296, y=18 * row + 3, width=float(length), height=12, fill="#8A8F98")
+            tag("rect", x=296, y=18 * row + 3, width=float(length), height=12, fill=NEUTRAL)
         )
         parts.append(tag("text", f"{share:.1%}", x=float(302 + length), y=18 * row + 13))
     return tag("div", _svg(630, 18 * len(shares) + 4, title, *parts), class_="wide")

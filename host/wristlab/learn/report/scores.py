@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from wristlab.colours import confusion_shade
 from wristlab.learn.report.markup import Markup, note, table, tag
 from wristlab.learn.scores import HeldOut
 from wristlab.recording import Recording
@@ -25,9 +26,8 @@ def score_sections(held_out: HeldOut) -> list[Markup]:
     groups, matrix = held_out.summary()["groups"], held_out.confusion
 
     def cell(row: int, column: int) -> Markup:
-        colour = "0,114,178" if row == column else "213,94,0"
-        shade = 0.6 * (matrix[row, column] / max(matrix[row].sum(), 1)) ** 0.6
-        return tag("td", matrix[row, column], style=f"background:rgba({colour},{shade:.2f})")
+        shade = confusion_shade(matrix[row, column], matrix[row].sum(), is_right=row == column)
+        return tag("td", matrix[row, column], style=f"background:{shade}")
 
     count = len(held_out.classes)
     return [
@@ -92,8 +92,7 @@ def advice(
                 name, other = held_out.classes[row], held_out.classes[others.argmax()]
                 found.append(
                     f"{name!r} is recognised {recalls[row]:.0%} of the time and most often taken "
-                    f"for {other!r}. "
-                    "Record more of both, check their labels, or merge them."
+                    f"for {other!r}. Record more of both, check their labels, or merge them."
                 )
         groups = {name: item["accuracy"] for name, item in held_out.summary()["groups"].items()}
         worst = min(groups, key=groups.__getitem__)

@@ -16,14 +16,13 @@ from wristlab.learn.report.markup import (
     tag,
 )
 from wristlab.learn.report.scores import score_sections
-from wristlab.learn.sensor_tree.pool import sensor_signal
 from wristlab.learn.sensor_tree.table import OVERLAPPING
 from wristlab.learn.sensor_tree.trainer import SensorTraining
 from wristlab.mlc import Program
 from wristlab.mlc.checks import usage
 from wristlab.mlc.explain import explain
 from wristlab.mlc.names import feature_names
-from wristlab.mlc.program import CROSSING_KINDS, PEAK_KINDS
+from wristlab.mlc.program import CROSSING_KINDS, PEAK_KINDS, sensor_signal
 
 _PLOTTED_FEATURES = 4
 _READS = {
@@ -35,8 +34,7 @@ _READS = {
 def reaction_delay_s(program: Program) -> tuple[float, float]:
     """From a change of activity to the event: at best and at worst, if every window is right."""
     windows = max(max(tree.end_counters, default=0) for tree in program.trees) + 1
-    window_s = program.window / program.rate_hz
-    return windows * window_s, (windows + 1) * window_s
+    return windows * program.window_s, (windows + 1) * program.window_s
 
 
 def sensor_report(
@@ -55,8 +53,7 @@ def sensor_report(
         bullets(
             [
                 f"{program.chip}, MLC at {program.rate_hz:g} Hz, windows of {program.window} "
-                "samples "
-                f"({program.window / program.rate_hz:.2f} s).",
+                f"samples ({program.window_s:.2f} s).",
                 f"Reaction delay: {soonest_s:.1f} to {latest_s:.1f} s after the activity changes.",
                 *(
                     f"The tree for {name} reads {_READS[recipe.norms_only]}"
@@ -66,8 +63,7 @@ def sensor_report(
                     for name, recipe in zip(training.classes, training.fitted.recipes, strict=True)
                 ),
                 "On the emulated chip the script gave the trainer's own features and results in "
-                "all "
-                f"{training.checked_windows} windows tried. It has not run on a real chip.",
+                f"all {training.checked_windows} windows tried. It has not run on a real chip.",
                 *explain(training.script).warnings,
             ]
         ),
@@ -119,13 +115,8 @@ def _feature_plots(
 
 def _readable(program: Program, index: int, values: plots.Numbers) -> tuple[plots.Numbers, str]:
     feature, name = program.features[index], feature_names(program)[index]
-    unit = (
-        "rad/s"
-        if sensor_signal(program, feature.input)[0] == "gyro"
-        else "g"
-        if program.device.accel_units_per_g == 1
-        else "g/4"
-    )
+    accel_unit = "g" if program.device.accel_units_per_g == 1 else "g/4"
+    unit = "rad/s" if sensor_signal(program, feature.input)[0] == "gyro" else accel_unit
     if feature.kind in ("energy", "variance"):
         return np.log10(np.maximum(values, 1e-6)), f"{name}, log10 of ({unit})²"
     return values, f"{name}, {'count' if feature.kind in CROSSING_KINDS + PEAK_KINDS else unit}"

@@ -37,9 +37,7 @@ class Growth:
 
 
 def bin_edges(values: NDArray[np.floating]) -> list[Floats]:
-    """For each column, up to BINS - 1 values; a value at or below edge b falls in bin b
-    or lower.
-    """
+    """Up to BINS - 1 for each column. A value at or below edge b falls in bin b or lower."""
     sample = np.sort(values[:: max(1, len(values) // 5000)].astype(np.float32), axis=0)
     positions = np.arange(1, BINS) * (len(sample) - 1) // BINS
     return [np.unique(column).astype(np.float64) for column in sample[positions].T]

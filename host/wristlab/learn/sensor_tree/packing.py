@@ -32,12 +32,12 @@ def pack(
         "task": "activity",
         "classes": training.classes,
         "summary": f"{nodes} decisions on {len(program.features)} features for the {program.chip}, "
-        f"a result every {program.window / program.rate_hz:.2g} s",
+        f"a result every {program.window_s:.2g} s",
         "scores": scores(training),
         "advice": hints,
         "chip": program.chip,
         "rate_hz": program.rate_hz,
-        "window_s": program.window / program.rate_hz,
+        "window_s": program.window_s,
         "reaction_delay_s": reaction_delay_s(program),
         "emulator_checked_windows": training.checked_windows,
     }

@@ -10,7 +10,15 @@ from wristlab.errors import ProgramError, TrainingError
 from wristlab.learn.options import TrainingOptions
 from wristlab.mlc import Feature, Filter, Leaf, Node, Program, Tree, design_filter
 from wristlab.mlc.checks import check_well_formed, unproven_parts
-from wristlab.mlc.program import CROSSING_KINDS, PEAK_KINDS, WINDOWED_KINDS, split_signal
+from wristlab.mlc.chips import RESULTS_PER_SUBGROUP, Chip
+from wristlab.mlc.program import (
+    CROSSING_KINDS,
+    PEAK_KINDS,
+    WINDOWED_KINDS,
+    filter_number,
+    sensor_signal,
+    split_signal,
+)
 
 # Input, response and cutoffs in Hz; no response is the chip's own difference filter. With two
 # sensors' ten raw signals these fill 30 of the 31 slots, so any choice among them fits.
@@ -38,25 +46,12 @@ _ANY_SIGNAL_KINDS = (
 _CROSSING_THRESHOLDS = {"accel": 0.08, "gyro": 0.25}  # g and rad/s: above noise, below movement
 
 
-def sensor_signal(program: Program, signal: str) -> tuple[str, str]:
-    """The sensor and the axis or norm behind a signal, through any filter."""
-    source, axis = split_signal(signal)
-    if source.startswith("filter"):
-        source, filtered = split_signal(program.filters[int(source[6:]) - 1].input)
-        axis = axis or filtered
-    return source, axis
-
-
 def build_pool(base: Program, channels: Sequence[str], options: TrainingOptions) -> Program:
     def is_there(sensor: str, axis: str) -> bool:
         present = [f"{sensor}_{name}" in channels for name in "xyz"]
-        return (
-            any(present)
-            if axis == "xyz"
-            else all(present)
-            if axis[0] == "v"
-            else f"{sensor}_{axis}" in channels
-        )
+        if axis == "xyz":
+            return any(present)
+        return all(present) if axis.startswith("v") else f"{sensor}_{axis}" in channels
 
     if options.filters is None:
         filters = [spec for spec in _bank(base.rate_hz) if is_there(*split_signal(spec.input))]
@@ -129,9 +124,7 @@ def _parse_filter(text: str, rate_hz: float) -> Filter:
 
 
 def _select(text: str, offered: list[Feature]) -> list[Feature]:
-    """'variance' is that kind on every signal; 'variance:accel_v' and 'zero_crossing:gyro_x:0.5'
-    are one.
-    """
+    """'variance' is that kind on every signal, and 'zero_crossing:gyro_x:0.5' is one feature."""
     parts = re.fullmatch(r"(abs_)?(\w+)(?::(\w+)(?::(\d*\.?\d+))?)?", text)
     if (
         not parts
@@ -149,18 +142,12 @@ def _select(text: str, offered: list[Feature]) -> list[Feature]:
 def extract(pool: Program, trees: Sequence[Tree]) -> tuple[Program, list[int]]:
     """The program that holds only what the trees read, and the pool's column for each feature."""
     columns = sorted({node.feature for tree in trees for node in tree.nodes})
-    sources = [split_signal(pool.features[column].input)[0] for column in columns]
-    numbers = sorted({int(source[6:]) for source in sources if source.startswith("filter")})
+    numbers = sorted({filter_number(pool.features[column].input) for column in columns} - {0})
 
     def moved(feature: Feature) -> Feature:
-        return (
-            replace(
-                feature,
-                input=re.sub(r"\d+", lambda n: str(numbers.index(int(n[0])) + 1), feature.input),
-            )
-            if feature.input.startswith("filter")
-            else feature
-        )
+        if not (old := filter_number(feature.input)):
+            return feature
+        return replace(feature, input=feature.input.replace(str(old), str(numbers.index(old) + 1)))
 
     def renumbered(node: Node) -> Node:
         return replace(node, feature=columns.index(node.feature))
@@ -183,13 +170,13 @@ def extract(pool: Program, trees: Sequence[Tree]) -> tuple[Program, list[int]]:
 
 
 def with_codes(
-    tree: Tree, codes: Sequence[int], names: Sequence[str], end_counter: int, subgroups: int
+    nodes: Sequence[Node], codes: Sequence[int], names: Sequence[str], end_counter: int, chip: Chip
 ) -> Tree:
     """Turn leaves that are class numbers into the chip's results."""
 
     def coded(branch: int | Leaf) -> int | Leaf:
         return Leaf(codes[branch.result]) if isinstance(branch, Leaf) else branch
 
-    nodes = tuple(replace(node, low=coded(node.low), high=coded(node.high)) for node in tree.nodes)
-    counters = (end_counter,) * min(subgroups, max(codes) // 4 + 1)
-    return Tree(nodes, counters, dict(zip(codes, names, strict=True)))
+    recoded = tuple(replace(node, low=coded(node.low), high=coded(node.high)) for node in nodes)
+    counters = (end_counter,) * min(chip.subgroups, max(codes) // RESULTS_PER_SUBGROUP + 1)
+    return Tree(recoded, counters, dict(zip(codes, names, strict=True)))

@@ -55,8 +55,7 @@ def refine(
 def exact_nodes(
     tree: Growth, binned: Bins, values: NDArray[np.floating], classes: Integers, weights: Floats
 ) -> tuple[list[Node], Floats]:
-    """Nodes whose leaves are class numbers, and the share of the tree's work that each feature
-    does.
+    """Nodes whose leaves are class numbers, and each feature's share of the tree's work.
 
     A threshold goes to the best place between two values, and a decision that changes nothing goes.
     """

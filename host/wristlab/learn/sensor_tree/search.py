@@ -1,6 +1,6 @@
 """Choose everything about a sensor tree from one training set, by holding out parts of it."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,15 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wristlab.errors import TrainingError
-from wristlab.learn.folds import Split, deal
+from wristlab.learn.folds import Split, group_folds
 from wristlab.learn.options import TrainingOptions
 from wristlab.learn.scores import confusion, metrics
 from wristlab.learn.sensor_tree.growing import Floats, Growth, Integers, apply_bins, bin_edges, grow
-from wristlab.learn.sensor_tree.pool import extract, sensor_signal, with_codes
+from wristlab.learn.sensor_tree.pool import extract, with_codes
 from wristlab.learn.sensor_tree.refining import exact_nodes, refine
 from wristlab.learn.sensor_tree.table import MILD, ORIGINAL, OVERLAPPING, STRONGEST, Map, Table
-from wristlab.mlc import Program, Tree, batch, half
+from wristlab.mlc import Program, batch, half
 from wristlab.mlc.checks import usage
+from wristlab.mlc.chips import RESULTS_PER_SUBGROUP
+from wristlab.mlc.program import sensor_signal
 from wristlab.mlc.tree_text import result_codes
 
 _INNER_FOLDS = 4
@@ -24,6 +26,9 @@ _SIZES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 180)
 _MIN_LEAF_SHARE = 0.001
 _NEWCOMER = 0.8  # a feature not yet in use must be this much better, since there is room for few
 _MAX_DELAY_S = 8
+# By the `augment` option, the preferred strength of copies first.
+_STRENGTHS_TRIED = {None: (STRONGEST, MILD, OVERLAPPING), True: (STRONGEST,), False: (OVERLAPPING,)}
+
 # How much better a less preferred choice must score. Held-out recordings of the same person say
 # little about another way of wearing the bracelet, so single axes must then win by more.
 _LONGER_WINDOW_MARGIN = 0.01
@@ -70,11 +75,8 @@ class _Problem:
     ) -> None:
         self.pool = pool
         rows = np.flatnonzero(is_training[table.recordings] & (table.labels[:, label_set] >= 0))
-        self.values, self.classes, self.strengths = (
-            table.values[rows],
-            table.labels[rows, label_set],
-            table.strengths[rows],
-        )
+        self.values, self.classes = table.values[rows], table.labels[rows, label_set]
+        self.strengths = table.strengths[rows]
         self.is_original = self.strengths == ORIGINAL
         self.is_usable = len(np.unique(self.classes[self.is_original])) > 1
         if self.is_usable:
@@ -82,16 +84,11 @@ class _Problem:
             self.folds = self._inner_folds(table.recordings[rows], table.starts_s[rows], split)
 
     def _inner_folds(self, recordings: Integers, starts_s: Floats, split: Split) -> Integers:
-        numbers = np.unique(recordings).tolist()
-        for groups in (split.groups, [str(n) for n in range(len(split.groups))]):
-            amounts: defaultdict[str, Counter[str]] = defaultdict(Counter)
-            for number in numbers:
-                amounts[groups[number]].update(
-                    map(str, self.classes[recordings == number].tolist())
-                )
-            if min(Counter(name for amount in amounts.values() for name in amount).values()) > 1:
-                folds = deal(amounts, _INNER_FOLDS)
-                return np.array([folds.get(group, 0) for group in groups])[recordings]
+        numbers = range(len(split.groups))
+        contents = [Counter(self.classes[recordings == n].tolist()) for n in numbers]
+        for groups in (split.groups, [str(n) for n in numbers]):
+            if folds := group_folds(groups, contents, _INNER_FOLDS):
+                return np.array(folds)[recordings]
         # A class has one recording. Stretches of time will do for choosing, though not for scoring.
         blocks = np.zeros(len(recordings), dtype=np.int64)
         for kind in np.unique(self.classes):
@@ -169,8 +166,8 @@ class Search:
         if len(names) > chip.max_results:
             raise TrainingError(
                 f"{len(names)} classes are {len(names) - chip.max_results} more than a tree in the "
-                f"{chip.name} "
-                "can tell apart. Merge some, split them into label sets, or use a host --learner."
+                f"{chip.name} can tell apart. Merge some, split them into label sets, or use a "
+                "host --learner."
             )
         if len(set(fixed.values())) < len(fixed) or not set(fixed.values()) <= set(
             range(chip.max_results)
@@ -184,14 +181,7 @@ class Search:
 
     def fit(self, is_training: NDArray[np.bool_]) -> Fitted:
         """`is_training` has an entry per recording; the others are not looked at."""
-        sets, augment = range(len(self._classes)), self._options.augment
-        strengths = (
-            [OVERLAPPING]
-            if augment is False
-            else [STRONGEST]
-            if augment
-            else [STRONGEST, MILD, OVERLAPPING]
-        )
+        sets, strengths = range(len(self._classes)), _STRENGTHS_TRIED[self._options.augment]
         first = Recipe(False, strengths[0])
 
         def prepare(timing: int) -> list[_Problem]:
@@ -201,44 +191,40 @@ class Search:
             ]
 
         prepared = enumerate(self._parallel(prepare, range(len(self._pools))))
-        options = [
-            (timing, problems)
-            for timing, problems in prepared
-            if all(p.is_usable for p in problems)
-        ]
-        if not options:
+        usable = [(n, problems) for n, problems in prepared if all(p.is_usable for p in problems)]
+        if not usable:
             raise TrainingError(
                 "Fewer than two classes last as long as a window. "
                 "Record for longer, or give a shorter --window."
             )
         firsts = [
             [self._try(problem, n, first) for n, problem in enumerate(problems)]
-            for _, problems in options
+            for _, problems in usable
         ]
         choice = _first_good(
             [float(np.mean([trial.score for trial in trials])) for trials in firsts],
             _LONGER_WINDOW_MARGIN,
         )
-        timing, problems = options[choice]
-
-        chosen = []
-        for n, problem in enumerate(problems):
-            tried = {first: firsts[choice][n]} | {
-                r: self._try(problem, n, r) for r in (Recipe(False, s) for s in strengths[1:])
-            }
-            recipe = list(tried)[
-                _first_good([trial.score for trial in tried.values()], _FEWER_COPIES_MARGIN)
-            ]
-            if problem.preference(True).any():
-                norms = Recipe(True, recipe.strength)
-                tried[norms] = self._try(problem, n, norms)
-                recipe = (
-                    norms
-                    if tried[norms].score >= tried[recipe].score - _AXES_MARGINS[self._split.unit]
-                    else recipe
-                )
-            chosen.append((recipe, tried[recipe]))
+        timing, problems = usable[choice]
+        chosen = [
+            self._best_recipe(problem, n, firsts[choice][n], strengths)
+            for n, problem in enumerate(problems)
+        ]
         return self._build(timing, problems, chosen)
+
+    def _best_recipe(
+        self, problem: _Problem, label_set: int, first: _Trial, strengths: Sequence[int]
+    ) -> tuple[Recipe, _Trial]:
+        """`first` is the trial already made, of all signals at the first strength."""
+        recipes = [Recipe(False, strength) for strength in strengths]
+        trials = [first, *(self._try(problem, label_set, recipe) for recipe in recipes[1:])]
+        best = _first_good([trial.score for trial in trials], _FEWER_COPIES_MARGIN)
+        if problem.preference(True).any():
+            norms = Recipe(True, strengths[best])
+            trial = self._try(problem, label_set, norms)
+            if trial.score >= trials[best].score - _AXES_MARGINS[self._split.unit]:
+                return norms, trial
+        return recipes[best], trials[best]
 
     def _try(self, problem: _Problem, label_set: int, recipe: Recipe) -> _Trial:
         def held_out(fold: int) -> tuple[Integers, Integers]:
@@ -268,7 +254,7 @@ class Search:
         if self._options.end_counter is not None:
             return self._options.end_counter
         counters = range(max(1, min(4, int(_MAX_DELAY_S * pool.rate_hz / pool.window))))
-        if truth.max() >= 4 * self._chip.subgroups:
+        if truth.max() >= RESULTS_PER_SUBGROUP * self._chip.subgroups:
             return 0
         hits = [
             float((batch.smooth((n,) * self._chip.subgroups, results) == truth).mean())
@@ -279,7 +265,7 @@ class Search:
     def _build(
         self, timing: int, problems: list[_Problem], chosen: list[tuple[Recipe, _Trial]]
     ) -> Fitted:
-        shrink = 1.0
+        shrink, chip = 1.0, self._chip
         while True:
             trees, importance = [], np.zeros(len(self._pools[timing].features))
             for n, (problem, (recipe, trial)) in enumerate(zip(problems, chosen, strict=True)):
@@ -299,13 +285,7 @@ class Search:
                     growth, problem.binned, problem.values, problem.classes, weights
                 )
                 trees.append(
-                    with_codes(
-                        Tree(tuple(nodes)),
-                        self._codes[n],
-                        self._classes[n],
-                        trial.end_counter,
-                        self._chip.subgroups,
-                    )
+                    with_codes(nodes, self._codes[n], self._classes[n], trial.end_counter, chip)
                 )
                 importance += shares / len(problems)
             program, columns = extract(self._pools[timing], trees)

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 from scipy.spatial.transform import Rotation
 
-from wristlab.learn.sensor_tree.sampling import Floats, Piece, quantised, window_starts
-from wristlab.mlc import Program, batch
+from wristlab.learn.sensor_tree.sampling import Floats, Piece, chip_features, window_starts
+from wristlab.mlc import Program
 
 ORIGINAL, OVERLAPPING = 0, 1
 # By strength from 2 on: standard deviations of the turn in degrees, of log speed and of log size.
@@ -39,6 +39,9 @@ class Table:
     strengths: Integers
     recordings: Integers
     starts_s: Floats
+
+    def __getitem__(self, rows: Any) -> "Table":
+        return Table(*(getattr(self, field.name)[rows] for field in fields(self)))
 
     @staticmethod
     def joined(parts: Iterable["Table"]) -> "Table":
@@ -113,7 +116,7 @@ def _originals(
     labels[:lead] = -1
     apart = window_starts(labels, pool.window, pool.window)
     starts = np.union1d(apart, window_starts(labels, pool.window, pool.window // per_window))
-    features = batch.feature_matrix(pool, quantised(pool, channels, values), starts)
+    features = chip_features(pool, channels, values, starts)
     strengths = np.where(np.isin(starts, apart), ORIGINAL, OVERLAPPING)
     starts_s = piece.start_s + (starts + first - lead) / piece.rate_hz
     return Table(
@@ -161,9 +164,7 @@ def _copies(
     labels[:, :window] = -1
     labels = labels.reshape(count * length, -1)
     starts = window_starts(labels, window, max(1, window // 4))
-    features = batch.feature_matrix(
-        pool, quantised(pool, channels, values.reshape(count * length, -1)), starts
-    )
+    features = chip_features(pool, channels, values.reshape(count * length, -1), starts)
     owners = starts // length
     return Table(
         features.astype(np.float16),
@@ -186,9 +187,7 @@ def _distort(
         axes = gravity + (axes - gravity) * sizes
         if len(columns) == 3:
             axes = axes @ Rotation.from_rotvec(turns).as_matrix()
-        elif [channels[n][-1] for n in columns] == [
-            "x",
-            "y",
-        ]:  # a flat sensor can turn only in its plane
+        elif [channels[n][-1] for n in columns] == ["x", "y"]:
+            # A flat sensor can turn only in its plane.
             axes = axes @ Rotation.from_rotvec(turns * [0, 0, 1]).as_matrix()[:, :2, :2]
         values[:, :, columns] = axes

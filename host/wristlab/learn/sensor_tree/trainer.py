@@ -13,15 +13,16 @@ from wristlab.emulator import Emulator, Motion
 from wristlab.errors import TrainingError
 from wristlab.learn.folds import Split, labelled, split_recordings
 from wristlab.learn.options import Progress, TrainingOptions, no_progress
-from wristlab.learn.scores import HeldOut, Prediction
+from wristlab.learn.scores import HeldOut
 from wristlab.learn.sensor_tree import sampling
-from wristlab.learn.sensor_tree.pool import build_pool, sensor_signal
+from wristlab.learn.sensor_tree.candidates import candidate_timings, usable_channels
+from wristlab.learn.sensor_tree.pool import build_pool
 from wristlab.learn.sensor_tree.search import Fitted, Search
 from wristlab.learn.sensor_tree.table import ORIGINAL, Table, build_table
 from wristlab.mlc import batch
 from wristlab.recording import Recording
 
-CHECKED_S = 300
+_CHECKED_S = 300
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,6 @@ class SensorTraining:
     fitted: Fitted
     script: mlc.Script
     classes: dict[str, list[str]]
-    split: Split
     held_out: list[HeldOut]
     examples: Table
     checked_windows: int
@@ -46,10 +46,10 @@ def train_sensor_tree(
 ) -> SensorTraining:
     """With `estimate`, the whole search is repeated inside each fold to score it on the others."""
     recordings, classes = labelled(recordings, options.label_sets, options.background)
-    channels, split = sampling.usable_channels(recordings, options), split_recordings(recordings)
+    channels, split = usable_channels(recordings, options), split_recordings(recordings)
     pools = [
         build_pool(base, channels, options)
-        for base in sampling.candidate_timings(recordings, channels, options)
+        for base in candidate_timings(recordings, channels, options)
     ]
     with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as threads, threadpool_limits(1):
         tables: list[Table] = []
@@ -81,15 +81,9 @@ def train_sensor_tree(
         if by_fold
     ]
     table = tables[fitted.timing]
-    rows = table.strengths == ORIGINAL
-    examples = Table(
-        table.values[rows][:, fitted.columns],
-        table.labels[rows],
-        table.strengths[rows],
-        table.recordings[rows],
-        table.starts_s[rows],
-    )
-    return SensorTraining(fitted, script, classes, split, held_out, examples, checked)
+    originals = table[table.strengths == ORIGINAL]
+    examples = replace(originals, values=originals.values[:, fitted.columns])
+    return SensorTraining(fitted, script, classes, held_out, examples, checked)
 
 
 def _held_out(
@@ -114,10 +108,8 @@ def _held_out(
         predicted = np.array(
             [classes.index(tree.label(result)) for result in results.tolist()], dtype=np.int64
         )
-        spans_s = table.starts_s[rows, None] + [
-            0,
-            program.window / sampling.true_rate_hz(program.chip, program.rate_hz),
-        ]
+        window_s = program.window / sampling.true_rate_hz(program.chip, program.rate_hz)
+        spans_s = table.starts_s[rows, None] + [0, window_s]
         parts.append((table.labels[rows, label_set], predicted, table.recordings[rows], spans_s))
     truth, predicted, numbers, spans_s = map(np.concatenate, zip(*parts, strict=True))
     ids = np.array([recording.details.get("id", n) for n, recording in enumerate(recordings)])
@@ -140,60 +132,26 @@ def _check_on_emulator(
         sampling.true_rate_hz(program.chip, at_sensor_rate.rate_hz)
         / sampling.true_rate_hz(program.chip, program.rate_hz)
     )
-    budget = round(CHECKED_S * min(at_sensor_rate.rate_hz, 240))
+    budget = round(_CHECKED_S * min(at_sensor_rate.rate_hz, 240))
     chosen = recordings[:: max(1, len(recordings) // 20)]
     excerpts = [
         sampling.pieces(r, 0, channels, at_sensor_rate, classes)[0].samples()[0] for r in chosen
     ]
-    values = np.concatenate(
-        [
-            rows[max(len(rows) - budget // len(chosen), 0) // 2 :][: budget // len(chosen)]
-            for rows in excerpts
-        ]
-    )
-    features = batch.feature_matrix(program, sampling.quantised(program, channels, values[::every]))
+    share = budget // len(chosen)
+    values = np.concatenate([rows[max(len(rows) - share, 0) // 2 :][:share] for rows in excerpts])
+    features = sampling.chip_features(program, channels, values[::every])
     ours = [
         batch.smooth(tree.end_counters, batch.decide(tree, features)).tolist()
         for tree in program.trees
     ]
     emulator = Emulator(program.chip)
     emulator.load(script)
-    windows = emulator.run(
-        Motion.from_channels(
-            dict(zip(channels, values.T.tolist(), strict=True)), at_sensor_rate.rate_hz
-        )
-    )
-    if [(w.features, w.outputs) for w in windows] != list(
-        zip(map(tuple, features.tolist()), zip(*ours, strict=True), strict=True)
-    ):
+    columns = dict(zip(channels, values.T.tolist(), strict=True))
+    windows = emulator.run(Motion.from_channels(columns, at_sensor_rate.rate_hz))
+    expected = zip(map(tuple, features.tolist()), zip(*ours, strict=True), strict=True)
+    if [(window.features, window.outputs) for window in windows] != list(expected):
         raise TrainingError(
             "The emulated chip disagrees with the trainer, so no model was written. "
             "Please report this bug."
         )
     return len(windows)
-
-
-def predict_windows(program: mlc.Program, recording: Recording, tree: int = 0) -> list[Prediction]:
-    """The tree's result for each of the chip's windows, before the metaclassifier."""
-    signals = {sensor_signal(program, feature.input) for feature in program.features}
-    needed = sorted(
-        {
-            f"{sensor}_{a}"
-            for sensor, axis in signals
-            for a in ("xyz" if axis.startswith("v") else axis)
-        }
-    )
-    if missing := [name for name in needed if name not in recording.channels]:
-        raise TrainingError(f"{recording.name} lacks {', '.join(missing)}, which the model reads.")
-    predictions = []
-    for piece in sampling.pieces(recording, 0, needed, program, {}):
-        features = batch.feature_matrix(
-            program, sampling.quantised(program, needed, piece.samples()[0])
-        )
-        window_s = program.window / piece.rate_hz
-        for number, result in enumerate(batch.decide(program.trees[tree], features).tolist()):
-            start_s = piece.start_s + number * window_s
-            predictions.append(
-                Prediction(start_s, start_s + window_s, program.trees[tree].label(result))
-            )
-    return predictions

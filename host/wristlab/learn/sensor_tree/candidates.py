@@ -1,0 +1,163 @@
+"""The channels, rates, windows and sensor settings that suit some recordings and a chip."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from wristlab.chip_facts import CHIP_FACTS
+from wristlab.errors import TrainingError
+from wristlab.learn.options import TrainingOptions
+from wristlab.learn.sensor_tree.sampling import true_rate_hz
+from wristlab.mlc import Program, SensorSettings
+from wristlab.mlc.chips import MAX_WINDOW, find_chip
+from wristlab.recording import Recording, thinning, true_runs
+
+_WINDOWS_S = (1.0, 2.0, 4.0)
+_SHORT_WINDOWS_S = (0.5, 0.25)
+_BODY_RATE_HZ = 60  # enough for any movement of a wrist; vibration may need more
+_FASTEST_TRIED_HZ = 240
+_HEADROOM = 1.2
+
+
+def usable_channels(recordings: Sequence[Recording], options: TrainingOptions) -> list[str]:
+    if options.chip.upper() not in CHIP_FACTS:
+        raise TrainingError(
+            f"The trainer compiles for the {' and the '.join(CHIP_FACTS)}, not {options.chip!r}."
+        )
+    facts = CHIP_FACTS[options.chip.upper()]
+    offered = [
+        f"{s}_{a}" for s in ("accel", "gyro") if s in facts.scales for a in "xyz"[: facts.axes]
+    ]
+    wanted = [n for n in offered if not options.channels or {n, n[:-2]} & set(options.channels)]
+    channels = [
+        name for name in wanted if all(name in recording.channels for recording in recordings)
+    ]
+    if not channels:
+        kinds = sorted({", ".join(recording.channels) for recording in recordings})
+        raise TrainingError(
+            f"The {facts.name} needs some of {', '.join(wanted or offered)} in every recording, "
+            f"but they have {'; or '.join(kinds)}. Choose recordings with --recording."
+        )
+    return channels
+
+
+def candidate_timings(
+    recordings: Sequence[Recording], channels: Sequence[str], options: TrainingOptions
+) -> list[Program]:
+    """Programs that have only a rate, a window and sensor settings; the preferred ones first."""
+    chip = find_chip(options.chip)
+    slowest_hz = min(recording.rate_hz for recording in recordings)
+    if options.rate_hz and options.rate_hz not in chip.rates_hz:
+        raise TrainingError(
+            f"The {chip.name}'s MLC runs at {', '.join(map(str, chip.rates_hz))} Hz, not "
+            f"{options.rate_hz:g}."
+        )
+    fastest_hz = max(min(1.25 * slowest_hz, _FASTEST_TRIED_HZ), chip.rates_hz[0])
+    rates_hz = [hz for hz in chip.rates_hz if hz == options.rate_hz]
+    rates_hz = rates_hz or [hz for hz in chip.rates_hz if hz <= fastest_hz]
+
+    def length(window_s: float, rate_hz: float) -> int:
+        return round(window_s * true_rate_hz(chip.name, rate_hz))
+
+    def fitting(window_s: float) -> list[float]:
+        return [hz for hz in rates_hz if 1 <= length(window_s, hz) <= MAX_WINDOW]
+
+    if options.window_s is not None:
+        if not (0 < options.window_s < 1e6 and fitting(options.window_s)):
+            raise TrainingError(
+                f"A window holds 1 to {MAX_WINDOW} samples, which at {rates_hz[0]:g} Hz is at most "
+                f"{MAX_WINDOW / true_rate_hz(chip.name, rates_hz[0]):.1f} s. "
+                f"--window {options.window_s:g} does not fit."
+            )
+        windows_s = _windows_that_labels_allow(recordings, [options.window_s], [])
+    else:
+        windows_s = _windows_that_labels_allow(
+            recordings,
+            [s for s in _WINDOWS_S if fitting(s)] or [MAX_WINDOW / rates_hz[0]],
+            _SHORT_WINDOWS_S,
+        )
+    timings = [
+        (max([hz for hz in fitting(s) if hz <= _BODY_RATE_HZ] or fitting(s)[:1]), s)
+        for s in windows_s
+    ]
+    timings.insert(1, (fitting(windows_s[0])[-1], windows_s[0]))
+    return [
+        Program(
+            chip.name,
+            hz,
+            length(s, hz),
+            (),
+            inputs=tuple(dict.fromkeys(n[:-2] for n in channels)),
+            sensors=_sensors(recordings, channels, chip.name, hz),
+        )
+        for hz, s in dict.fromkeys(timings)
+    ]
+
+
+def _windows_that_labels_allow(
+    recordings: Sequence[Recording], windows_s: Sequence[float], fallbacks_s: Sequence[float]
+) -> list[float]:
+    stretches: dict[str, list[float]] = {}
+    for recording in recordings:
+        present = recording.present
+        for item in recording.labels:
+            lengths = [
+                (end - start) / recording.rate_hz
+                for start, end in true_runs(present[item.rows(recording.rate_hz)])
+            ]
+            stretches.setdefault(item.label, []).extend(lengths or [0])
+
+    def is_usable(window_s: float) -> bool:
+        """Most of every class's labelled time must end up in windows, and in more than a few."""
+        counts = {
+            label: sum(s // window_s for s in lengths) for label, lengths in stretches.items()
+        }
+        return all(
+            counts[c] >= 4 and counts[c] * window_s >= 0.6 * sum(stretches[c]) for c in counts
+        )
+
+    usable = list(filter(is_usable, windows_s)) or list(filter(is_usable, fallbacks_s))[:1]
+    label = min(stretches, key=lambda name: max(stretches[name]))
+    if max(stretches[label]) < min(usable or windows_s):
+        raise TrainingError(
+            f"The longest stretch of {label!r} lasts {max(stretches[label]):.2f} s, which is "
+            f"shorter than a window of {min(windows_s):g} s. "
+            "Record for longer, or give a shorter --window."
+        )
+    return usable or [min(windows_s)]
+
+
+def _sensors(
+    recordings: Sequence[Recording], channels: Sequence[str], chip: str, rate_hz: float
+) -> SensorSettings:
+    """The recordings' own settings where they agree and the chip has them, to avoid resampling."""
+    facts = CHIP_FACTS[chip]
+    own = [
+        hz
+        for hz in facts.rates_hz.values()
+        if hz >= rate_hz
+        and all(thinning(r.rate_hz, true_rate_hz(chip, hz)) == 1 for r in recordings)
+    ]
+    sensor_hz = own[0] if own else rate_hz
+
+    def full_scale(sensor: str, setting: str, smallest: float) -> float:
+        offered = sorted({full for full, _ in facts.scales[sensor].values()})
+        recorded = {recording.details.get(setting) for recording in recordings}
+        if len(recorded) == 1 and recorded <= set(offered):
+            return offered[offered.index(recorded.pop())]  # type: ignore[arg-type]
+        names = [name for name in channels if name.startswith(sensor)]
+        largest = max(
+            (np.nanquantile(np.abs(r.select(names).values), 0.9999) for r in recordings if names),
+            default=0,
+        )
+        return next(
+            (full for full in offered if full >= max(largest * _HEADROOM, smallest)), offered[-1]
+        )
+
+    has_gyro = any(name.startswith("gyro") for name in channels)
+    return SensorSettings(
+        accel_rate_hz=sensor_hz,
+        accel_range_g=full_scale("accel", "accel_range_g", 2),
+        gyro_rate_hz=sensor_hz * has_gyro,
+        gyro_range_dps=full_scale("gyro", "gyro_range_dps", 500) if has_gyro else None,
+    )
