@@ -1,6 +1,7 @@
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -72,6 +73,35 @@ def test_one_persons_single_session_trains_and_is_scored_by_repetition():
     assert (validation.held_out.unit, validation.summary()["accuracy"]) == ("repetition", 1)
     with pytest.raises(TrainingError, match="knows no wearers"):
         model.enrolled("bo", [])
+
+
+def test_a_model_names_the_label_set_that_it_was_trained_on():
+    data = [r.labelled(r.labels[0].label, "shape") for r in drawings(["ana"], range(1))]
+    problem = GestureProblem(
+        data, TrainingOptions("gesture", label_sets=("shape",), settings=SMALL)
+    )
+    description = problem.train("convolutions", {}, no_progress).description
+    assert description["classes"] == {"shape": sorted(SHAPES)}
+
+
+def test_a_wrong_model_is_named_before_the_learners_are_imported():
+    script = """
+import sys, pytest
+from pathlib import Path
+from wristlab import WristlabError
+from wristlab.workflows.adapting import enrol, shrink
+from wristlab.workflows.listening import Listener
+for message, mistake in {
+    "not a model": lambda: Listener(Path("missing"), None),
+    "runs in the sensor": lambda: Listener(Path("sensor"), None),
+    "is for activities": lambda: enrol(Path("forest"), "ana", None),
+    "is no network": lambda: shrink(Path("forest"), Path("small"), []),
+}.items():
+    pytest.raises(WristlabError, mistake).match(message)
+print(*{"sklearn", "skops"} & set(sys.modules))
+"""
+    models = Path(__file__).parents[1] / "compatibility" / "format1" / "workspace" / "models"
+    assert subprocess.check_output([sys.executable, "-c", script], cwd=models).split() == []
 
 
 def test_wearers_are_told_apart_enrolled_and_removed(tmp_path):

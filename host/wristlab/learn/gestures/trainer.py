@@ -92,6 +92,7 @@ class GestureProblem:
         label_set = next(iter(options.label_sets or sets), DEFAULT_LABEL_SET)
         if len(options.label_sets or sets) > 1:
             raise TrainingError(f"Choose one of {', '.join(sets)} with --label-set.")
+        self._label_set = label_set
         if self.task == "wearer":
             recordings = [r if r.labels else r.labelled("gesture", label_set) for r in recordings]
         self.recordings = [
@@ -175,14 +176,12 @@ class GestureProblem:
     def train(self, name: str, colours: Mapping[str, str], progress: Progress) -> Trained:
         model, validation = self.fit(name, progress)
         held_outs, examples = [validation.held_out] if validation else [], self._examples[self.task]
-        classes, scores = (
-            np.unique(examples.labels).tolist(),
-            [validation.summary()] if validation else [],
-        )
+        classes = np.unique(examples.labels).tolist()
+        scores = [validation.summary()] if validation else []
         description = {
             "learner": name,
             "task": self.task,
-            "classes": {self.recordings[0].labels[0].label_set: classes},
+            "classes": {self._label_set: classes},
             "summary": f"{name} on the host, for {len(classes)} {self.task}s",
             "scores": scores,
             "advice": advice(self.recordings, held_outs, needs_people=self.task == "gesture"),
