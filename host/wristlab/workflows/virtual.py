@@ -78,6 +78,8 @@ def virtual_bracelet(
     """Paired, and runs inside a `with` block. Without recordings it plays the demo data."""
     if not speed > 0:
         raise DeviceError(f"The speed is a positive multiple of real time, not {speed}.")
+    if chip.upper() not in chips.NAMES:
+        raise DeviceError(f"A bracelet has an {' or an '.join(chips.NAMES)}, not {chip!r}.")
     online = {entry["id"] for entry in fleet.overview() if entry["online"]}
     if device in online:
         raise DeviceError(f"{device} is already online. Give this one another name with --id.")
@@ -90,8 +92,6 @@ def virtual_bracelet(
         device, workspace.devices.pair(device, is_virtual=True), fleet.address
     )
     folder = workspace.folder / "virtual" / device / chip.upper()
-    if chip.upper() not in chips.NAMES:
-        raise DeviceError(f"A bracelet has an {' or an '.join(chips.NAMES)}, not {chip!r}.")
     if fleet.address.tls:
         stage_authority(folder, fleet.address)
     return VirtualBracelet(settings, folder, chip, acts, speed)

@@ -10,6 +10,7 @@ from nicegui import ui
 from wristlab.dashboard import frame
 from wristlab.dashboard.charts import Ranges, SignalChart
 from wristlab.dashboard.state import LIVE_SPAN_S, State
+from wristlab.hub.live import Result
 
 _FRAME_S = 0.05
 _TIMELINE_S = 120
@@ -69,6 +70,16 @@ def _draw_overview(rows: list[dict[str, str]]) -> None:
     frame.table(list(rows[0]), (list(row.values()) for row in rows))
 
 
+def timeline_spans(results: list[Result], now: float) -> list[tuple[Result, float]]:
+    """Results with their ends. An activity lasts until the next, and a gesture for a moment."""
+    lasting = [r for r in results if r.source in ("mlc1", "context", "activity")]
+    spans = [(r, r.time + _MOMENT_S) for r in results if r.source.startswith(("gest", "fsm"))]
+    for label_run in (list(run) for _, run in itertools.groupby(lasting, lambda r: r.label)):
+        later = (r.time for r in lasting if r.time > label_run[-1].time)
+        spans.append((label_run[0], next(later, now)))
+    return spans
+
+
 class _Watch:
     def __init__(self, state: State, device: str) -> None:
         self._state, self._device = state, device
@@ -126,11 +137,7 @@ class _Watch:
 
     def _draw_timeline(self) -> None:
         results, now = list(self._state.live.results.get(self._device, ())), time.time()
-        lasting = [r for r in results if r.source in ("mlc1", "activity")]
-        spans = [(r, r.time + _MOMENT_S) for r in results if r.source.startswith(("gest", "fsm"))]
-        for label_run in (list(run) for _, run in itertools.groupby(lasting, lambda r: r.label)):
-            later = (r.time for r in lasting if r.time > label_run[-1].time)
-            spans.append((label_run[0], next(later, now)))
+        spans = timeline_spans(results, now)
         colours = self._state.colours(*(result.label for result, _ in spans))
         items = [
             {"start": r.time, "end": end, "text": r.label, "colour": colours[r.label]}
