@@ -70,28 +70,14 @@ def import_files(
                         workspace.add(replace(recording, wearer=wearer or recording.wearer))
                     )
         except WristlabError as error:
-            outcomes.append(
-                Imported(
-                    str(path),
-                    "refused",
-                    notes=(str(error) if str(path) in str(error) else f"{path}: {error}",),
-                )
-            )
+            reason = str(error) if str(path) in str(error) else f"{path}: {error}"
+            outcomes.append(Imported(str(path), "refused", notes=(reason,)))
             continue
         for recording_id, is_new in stored:
             info = workspace.info(recording_id)
             outcome = "imported" if is_new else "already there"
-            outcomes.append(
-                Imported(
-                    str(path),
-                    outcome,
-                    info.id,
-                    info.samples,
-                    info.rate_hz,
-                    info.lost_samples,
-                    tuple(notes),
-                )
-            )
+            facts = info.id, info.samples, info.rate_hz, info.lost_samples
+            outcomes.append(Imported(str(path), outcome, *facts, tuple(notes)))
             notes = []
     return outcomes
 

@@ -1,6 +1,7 @@
 """Run a bracelet's program on the samples it recorded, and compare with what its chip said."""
 
 import itertools
+import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -72,7 +73,7 @@ def verify(
         raise DeviceError("A program with an external input cannot be verified yet.")
     needed_s = (_SETTLING_WINDOWS + 3) * program.window / program.rate_hz
     if seconds < needed_s:
-        raise DeviceError(f"This program's windows need at least --seconds {needed_s:.0f}.")
+        raise DeviceError(f"This program's windows need at least --seconds {math.ceil(needed_s)}.")
     capture = start_capture(
         fleet, device, seconds=seconds, sampling=Sampling(channels=program.inputs)
     )
@@ -125,21 +126,12 @@ def compare(program: mlc.Program, recording: Recording, events: Sequence[Event])
             )
             theirs = np.array([held(change, ends + span - 0.5) for change in changes])
             differs = ours != theirs
-            differs[
-                :, : _SETTLING_WINDOWS if phase or kept or recording.details["first_row"] else 0
-            ] = False
+            if phase or kept or recording.details["first_row"]:
+                differs[:, :_SETTLING_WINDOWS] = False
             # An event follows its window's end closely, which tells the phase when results cannot.
             delay = sum(float(((rows - ends[0] + 0.5) % span).sum()) for rows, _ in changes)
-            trials.append(
-                (
-                    (differs.sum() + 4 * delay / span, phase, kept),
-                    ends,
-                    features,
-                    ours,
-                    theirs,
-                    differs,
-                )
-            )
+            rank = (differs.sum() + 4 * delay / span, phase, kept)
+            trials.append((rank, ends, features, ours, theirs, differs))
     (_, phase, kept), ends, features, ours, theirs, differs = min(
         trials, key=lambda trial: trial[0]
     )
