@@ -1,4 +1,4 @@
-"""The main loop. Nothing in it waits for the network, so the FIFO is always drained in time."""
+"""The main loop. It never waits for an answer from the host, so the FIFO is drained in time."""
 
 import binascii
 import json
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 _STATUS_MS = const(5000)
 _STATUS_GAP_MS = const(250)
-_IDLE_MS = const(20)
+_IDLE_MS = const(50)  # short enough to see a press of the button
 
 
 class Bracelet:
@@ -50,34 +50,39 @@ class Bracelet:
         self.session = Session(port, self._clock, self.outbox, self._events)
         self._controls = Controls(port, self.session)
         self._commands = Commands(port, self.session, self._controls, self._boot)
-        self._rejected = self._status_ms = 0
-        self._reported: tuple[Any, ...] = ()
+        self._ack_topic = self._topic(topics.ACK)
+        self._rejected = self._status_ms = self._report_at_ms = 0
+        self._reported: tuple[Any, ...] = (0,)
         self._all_day: Any = None
 
     def step(self) -> None:
         self._port.feed_watchdog()
         now_ms = self._clock.now_ms()
         self.session.service(now_ms)
-        all_day = self._follow_rules()
-        is_asleep = bool(all_day) and all_day.poll(now_ms, self.say_goodnight)
+        all_day = (self.session.rules or self._all_day) and self._follow_rules()
+        is_asleep = all_day and all_day.poll(now_ms, self.say_goodnight)
         self._controls.poll(now_ms, self.link.is_connected, all_day, is_asleep)
         self._events.flush(only_if_due=True)
         if is_asleep:
             all_day.doze()
-            return
-        self.link.poll(self._network_clock.now_ms())
+        else:
+            self._serve_link()
+
+    def _serve_link(self) -> None:
+        link = self.link
+        link.poll(self._network_clock.now_ms())
         while self._inbox:
             collect_often(True)
             self._obey(*self._inbox.pop(0))
             collect_often(False)
-            if all_day:
-                all_day.stay_up()
+            if self._all_day:
+                self._all_day.stay_up()
         network_ms = self._network_clock.now_ms()
-        self._report(network_ms)
+        if network_ms >= self._report_at_ms or link.connections != self._reported[0]:
+            self._report(network_ms)
         self.outbox.pump(network_ms)
-        self.link.flush()
-        is_busy = self.link.is_connected and not self.outbox.is_empty and not self._spool.is_empty
-        self._port.wait_ms(2 if is_busy else _IDLE_MS)
+        link.flush()
+        self._port.wait_ms(2 if link.is_connected and self._spool.segments else _IDLE_MS)
 
     def say_goodnight(self, asleep_s: int) -> None:
         status = dict(self.status(), online=False, asleep_s=asleep_s)
@@ -117,7 +122,7 @@ class Bracelet:
         return topics.topic(self._id, leaf)
 
     def _receive(self, topic: str, payload: bytes) -> None:
-        if topic == self._topic(topics.ACK):
+        if topic == self._ack_topic:
             acknowledged = self._signer.open_ack(topic, payload)
             if acknowledged:
                 self.outbox.acknowledge(*acknowledged)
@@ -144,12 +149,7 @@ class Bracelet:
         self.link.publish(self._topic(topics.RESULT), json.dumps(result).encode())
 
     def _report(self, network_ms: int) -> None:
-        session, age_ms = self.session, network_ms - self._status_ms
-        if not self.link.is_connected:
-            return
-        is_new_link = self._reported[:1] != (self.link.connections,)
-        if age_ms < _STATUS_GAP_MS and not is_new_link:
-            return
+        session, self._report_at_ms = self.session, network_ms + _STATUS_GAP_MS
         state = (
             self.link.connections,
             session.epoch,
@@ -157,7 +157,9 @@ class Bracelet:
             self._rejected,
             len(session.faults),
         )
-        if state != self._reported or age_ms >= _STATUS_MS:
+        if self.link.is_connected and (
+            state != self._reported or network_ms - self._status_ms >= _STATUS_MS
+        ):
             payload = json.dumps(self.status()).encode()
             if self.link.publish(self._topic(topics.STATUS), payload, retain=True):
                 self._reported, self._status_ms = state, network_ms

@@ -27,7 +27,7 @@ class Controls:
         self._path = port.folder + "/button.json"
         self._pressed_ms: int | None = None
         self._is_lit = False
-        self._position = self._counting_from_ms = 0
+        self._position = self._counting_from_ms = self._slot = 0
         try:
             with open(self._path) as file:
                 stored = json.load(file)
@@ -49,16 +49,22 @@ class Controls:
             self._pressed_ms = now_ms if self._pressed_ms is None else self._pressed_ms
         elif self._pressed_ms is not None:
             held_ms, self._pressed_ms = now_ms - self._pressed_ms, None
-            try:
-                is_long = held_ms >= _LONG_PRESS_MS
-                if held_ms >= _DEBOUNCE_MS and not (all_day and all_day.press(is_long)):
-                    self._long_press(now_ms) if is_long else self._short_press()
-            except (RefusedError, OSError) as error:
-                self._session.report_fault("button", str(error))
+            if held_ms >= _DEBOUNCE_MS:
+                self._press(now_ms, held_ms >= _LONG_PRESS_MS, all_day)
+        if now_ms // _FLASH_MS == self._slot and not is_asleep:
+            return
+        self._slot = now_ms // _FLASH_MS
         is_lit = not is_asleep and self._should_light(now_ms, is_online)
         if is_lit != self._is_lit:
             self._is_lit = is_lit
             self._port.set_led(is_lit)
+
+    def _press(self, now_ms: int, is_long: bool, all_day: "Any") -> None:
+        try:
+            if not (all_day and all_day.press(is_long)):
+                self._long_press(now_ms) if is_long else self._short_press()
+        except (RefusedError, OSError) as error:
+            self._session.report_fault("button", str(error))
 
     def _short_press(self) -> None:
         if self._session.capture:
@@ -81,4 +87,4 @@ class Controls:
         state = "ready" if is_online else "offline"
         if self._session.problem or self._session.capture:
             state = "problem" if self._session.problem else "capturing"
-        return bool(_PATTERNS[state] >> now_ms // _FLASH_MS % _PATTERN_SLOTS & 1)
+        return bool(_PATTERNS[state] >> self._slot % _PATTERN_SLOTS & 1)

@@ -30,4 +30,4 @@ def collect_often(is_often: bool) -> None:
     """
     if hasattr(gc, "threshold"):
         gc.collect()
-        gc.threshold(1024 if is_often else 16_384)
+        gc.threshold(1024 if is_often else 65_536)

@@ -36,7 +36,8 @@ class Registers:
         if name not in self._places:
             self._places[name] = self.table.register(name)
         bank, register = self._places[name]
-        self.select(bank)
+        if bank != self._bank:
+            self.select(bank)
         self._port.read_registers(self.address, register, buffer)
 
     def read(self, name: str) -> int:

@@ -32,6 +32,7 @@ class Sensor:
         self.plan: dict[str, Any] = self.table.default_plan
         self._status, self._counter = bytearray(2), bytearray(4)
         self._engine_status = bytearray(1 + self.table.fsm_programs // 8)
+        self._timestamp_switch = self.table.field("timestamp_en")
         self._ticks = self._elapsed_ticks = 0
 
     def reset(self) -> None:
@@ -112,4 +113,5 @@ class Sensor:
             registers.forget_bank()
             registers.select(chips.MAIN)
             return "bank switched"
-        return "" if registers.get("timestamp_en") else "power dip"
+        bank, register, shift, _ = self._timestamp_switch
+        return "" if registers.read_at(bank, register) >> shift & 1 else "power dip"

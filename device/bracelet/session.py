@@ -14,7 +14,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_POLL_MS = const(60)  # an edge can be missed, or the pin not be wired at all
+_POLL_MS = const(45)  # an edge can be missed, or the pin not be wired at all
 _HEALTH_MS = const(1000)
 _RETRY_MS = const(1000)
 _LOAD_ATTEMPTS = const(3)
@@ -230,7 +230,7 @@ class Session:
         if not self.capture:
             return
         try:
-            for _ in range(3):  # a full FIFO takes up to three packets
+            for _ in range(2):  # a full FIFO takes up to four packets
                 if self.sensor and not self.problem:
                     self.streamer.drain(self.sensor, self._clock.now_ms())
         except OSError as error:

@@ -26,7 +26,7 @@ class Spool:
 
     def __init__(self, folder: str, limit_bytes: int) -> None:
         self._folder, self._limit_bytes = folder, limit_bytes
-        self._segments: list[list[int]] = []  # number and size, oldest first
+        self.segments: list[list[int]] = []  # number and size, oldest first
         self._writer: BinaryIO | None = None
         self._reader: BinaryIO | None = None
         self._head = bytearray(_RECORD_HEAD_BYTES)
@@ -34,34 +34,37 @@ class Spool:
         self.has_unsaved = False
         try:
             numbers = sorted(int(name) for name in os.listdir(folder) if name.isdigit())
-            self._segments = [[number, os.stat(self._path(number))[6]] for number in numbers]
+            self.segments = [[number, os.stat(self._path(number))[6]] for number in numbers]
         except OSError:
-            pass
-
-    @property
-    def is_empty(self) -> bool:
-        return not self._segments
+            try:
+                os.mkdir(folder)  # now, since it takes two erases
+            except OSError:
+                pass
 
     @property
     def used_bytes(self) -> int:
-        return sum(_on_flash(size) for _, size in self._segments)
+        return sum(_on_flash(size) for _, size in self.segments)
 
-    def append(self, packet: bytes | bytearray | memoryview) -> bool:
+    def append(self, packet: memoryview) -> bool:
         """False if the spool is full or the file system refuses."""
         size = _RECORD_HEAD_BYTES + len(packet)
         try:
-            if self._writer is None or self._segments[-1][1] + size > _SEGMENT_BYTES:
+            if self._writer is None or self.segments[-1][1] + size > _SEGMENT_BYTES:
                 self._close_writer()
                 if self.used_bytes + _on_flash(_SEGMENT_BYTES) > self._limit_bytes:
                     return False
-                self._writer = self._new_segment()
+                number = self.segments[-1][0] + 1 if self.segments else 0
+                self._writer = open(self._path(number), "wb")
+                self.segments.append([number, 0])
             struct.pack_into(_RECORD_HEAD, self._head, 0, len(packet), binascii.crc32(packet))
             self._writer.write(self._head)
             self._writer.write(packet)
         except OSError:
+            if self._writer and not self.segments[-1][1]:
+                self.segments.pop()
             self._close_writer()
             return False
-        self._segments[-1][1] += size
+        self.segments[-1][1] += size
         self.has_unsaved = True
         return True
 
@@ -78,9 +81,9 @@ class Spool:
         """The length of the oldest segment's next packet, or 0 at that segment's end."""
         try:
             if self._reader is None:
-                if len(self._segments) == 1:
+                if len(self.segments) == 1:
                     self._close_writer()
-                self._reader = open(self._path(self._segments[0][0]), "rb")
+                self._reader = open(self._path(self.segments[0][0]), "rb")
             if self._reader.readinto(self._head) != _RECORD_HEAD_BYTES:  # type: ignore[attr-defined]
                 return 0
             length, checksum = struct.unpack(_RECORD_HEAD, self._head)
@@ -99,7 +102,7 @@ class Spool:
             self._reader.close()
             self._reader = None
         try:
-            os.remove(self._path(self._segments.pop(0)[0]))
+            os.remove(self._path(self.segments.pop(0)[0]))
         except OSError:
             pass
 
@@ -108,16 +111,6 @@ class Spool:
         if self._reader:
             self._reader.close()
             self._reader = None
-
-    def _new_segment(self) -> "BinaryIO":
-        try:
-            os.mkdir(self._folder)
-        except OSError:
-            pass
-        number = self._segments[-1][0] + 1 if self._segments else 0
-        writer = open(self._path(number), "wb")
-        self._segments.append([number, 0])
-        return writer
 
     def _close_writer(self) -> None:
         writer, self._writer, self.has_unsaved = self._writer, None, False

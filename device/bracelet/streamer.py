@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _PACKET_AGE_MS = const(240)
-_BURST_WORDS = const(128)  # CircuitPython on the nRF52840 splits reads at 1024 bytes
+_BURST_BYTES = const(1022)  # whole words; CircuitPython on the nRF52840 splits reads at 1024
 _NEARLY_FULL_WORDS = const(8)
 
 
@@ -38,32 +38,35 @@ class Streamer:
 
     def drain(self, sensor: Sensor, now_ms: int) -> int:
         """Empty the FIFO, and return how many words it held."""
+        level = 0
+        for _ in range(2):
+            # Sealing can wait for the flash, so each packet starts from a fresh level.
+            level += self._fill(sensor)
+            if self._length < packets.MAX_BYTES:
+                break
+            self.seal(now_ms)
+        if now_ms - self._sealed_ms >= _PACKET_AGE_MS:
+            self.seal(now_ms)
+        return level
+
+    def _fill(self, sensor: Sensor) -> int:
         level, overran = sensor.fifo_status()
         # A nearly full FIFO can lose its oldest word between the status and the first burst.
         may_overrun = overran or level >= sensor.table.fifo_words - _NEARLY_FULL_WORDS
         if may_overrun:
             self.mark_break()
-            level, again = sensor.fifo_status()  # sealing may have waited for the flash
+            level, again = sensor.fifo_status()
             overran = overran or again
-        remaining = level
-        while remaining:
-            room = (packets.MAX_BYTES - self._length) // FIFO_WORD_BYTES
-            count = min(remaining, room, _BURST_WORDS)
-            burst = self._buffer[self._length : self._length + count * FIFO_WORD_BYTES]
+        end = min(self._length + level * FIFO_WORD_BYTES, packets.MAX_BYTES)
+        while self._length < end:
+            burst = self._buffer[self._length : min(end, self._length + _BURST_BYTES)]
             sensor.registers.read_into("FIFO_DATA_OUT_TAG", burst)
             self._length += len(burst)
-            remaining -= count
             if may_overrun:
                 overran, may_overrun = sensor.fifo_status()[1] or overran, False
             if self.on_words:
                 self.on_words(sensor, burst)
-            if count == room:
-                # The flash can stall long enough to overrun, so the level must be read afresh.
-                self.seal(now_ms)
-                break
         self.overruns += overran
-        if now_ms - self._sealed_ms >= _PACKET_AGE_MS:
-            self.seal(now_ms)
         return level
 
     def seal(self, now_ms: int = 0) -> None:

@@ -24,7 +24,6 @@ PROGRAM_MS_PER_KB = 2.8
 JOIN_MS = 1500
 WATCHDOG_MS = 15_000
 TICKS_MASK = (1 << 30) - 1
-_IDLE_MS = 10
 
 
 class PowerCut(Exception):
@@ -51,7 +50,7 @@ class MicroPythonBoard:
         self.batched = []
         self.console = subprocess.PIPE
         self.script = Path(__file__).parent / "board" / "run_main.py"
-        self.interpreter_options, self.arguments = [], []
+        self.launcher, self.interpreter_options, self.arguments = [], [], []
         self._timers = []
         self._joined_at_ns = self._process = None
         self._edge = False
@@ -88,6 +87,7 @@ class MicroPythonBoard:
         self._joined_at_ns, self._fed_ns = None, self.emulator.clock.now_ns
         folders = [".frozen", self.script.parent, ROOT / "device", ROOT / "shared"]
         command = [
+            *self.launcher,
             find_program("micropython"),
             *self.interpreter_options,
             "-X",
@@ -136,8 +136,8 @@ class MicroPythonBoard:
         self._paced_ns, self._due_s = clock.now_ns, time.monotonic()
         with connection, connection.makefile("rb") as incoming:
             try:
-                while len(head := incoming.read(13)) == 13:
-                    kind, a, b, length = struct.unpack("<cIII", head)
+                while len(head := incoming.read(16)) == 16:
+                    kind, a, b, length = struct.unpack("<c3xIII", head)
                     sent = incoming.read(length) if kind in b"Ww" else b""
                     try:
                         result = self._perform(kind.decode(), a, b, length, sent)
@@ -150,7 +150,7 @@ class MicroPythonBoard:
                         (0, result) if isinstance(result, bytes | bytearray) else (result or 0, b"")
                     )
                     ticks = clock.now_ns // 1_000_000 + self.ticks_offset_ms & TICKS_MASK
-                    connection.sendall(struct.pack("<iIB", value, ticks, self._flags()) + data)
+                    connection.sendall(struct.pack("<iII", value, ticks, self._flags()) + data)
             except PowerCut:
                 self._process.kill()
                 self.emulator.chip.power_dip()
@@ -182,9 +182,10 @@ class MicroPythonBoard:
                 emulator.i2c.writeto_mem(a, b, sent)
             case "S":
                 emulator.advance(a / 1000)
-            case "I" | "Z":
-                self.asleep_s += (kind == "Z") * a / 1000
-                emulator.clock.advance_until(lambda: self._edge, (a or _IDLE_MS) * 1e6)
+                self._keep_pace()
+            case "Z":
+                self.asleep_s += a / 1000
+                emulator.clock.advance_until(lambda: self._edge, a * 1e6)
                 self._keep_pace()
             case "L":
                 self.led_changes.append((self.time_s, b))

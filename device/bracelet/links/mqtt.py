@@ -53,7 +53,8 @@ class MqttLink:
         self._incoming = memory.take(_RECEIVE_BYTES)
         self._retry_ms, self._retry_at_ms = _FIRST_RETRY_MS, 0
         self._now_ms = self._heard_ms = self._pinged_ms = 0
-        self.last_error = ""
+        self._topic = self._last_error = ""
+        self._name = _field(b"")
         self.connections = 0
         self._forget_connection()
 
@@ -68,7 +69,8 @@ class MqttLink:
                 if now_ms < self._retry_at_ms or not self._network.is_up(now_ms):
                     return
                 self._open()
-            self._send()
+            if self._queued:
+                self._send()
             self._receive()
             if now_ms - self._heard_ms > _SILENCE_MS:
                 raise OSError("the broker is silent")
@@ -84,10 +86,12 @@ class MqttLink:
     def publish(
         self, topic: str, payload: bytes | memoryview, retain: bool = False, is_bulk: bool = False
     ) -> bool:
-        name, spare = _field(topic.encode()), _KEPT_FROM_BULK_BYTES if is_bulk else 0
-        if self.is_connected and self._queued + len(name) + len(payload) + spare + 3 > _SEND_BYTES:
+        if topic != self._topic:
+            self._topic, self._name = topic, _field(topic.encode())
+        spare = _KEPT_FROM_BULK_BYTES if is_bulk else 0
+        if self.is_connected and self._queued + len(topic) + len(payload) + spare + 5 > _SEND_BYTES:
             self.flush()
-        return self.is_connected and self._queue(_PUBLISH | retain, name, payload, spare)
+        return self.is_connected and self._queue(_PUBLISH | retain, self._name, payload, spare)
 
     def flush(self) -> None:
         try:
@@ -122,7 +126,9 @@ class MqttLink:
         )
 
     def _drop(self, error: Exception) -> None:
-        self.last_error = str(error)
+        if str(error) != self._last_error:  # with no broker, the console is the only place to say
+            self._last_error = str(error)
+            print("wristlab: no connection to the broker:", error)
         self._network.disconnect()
         self._forget_connection()
         self._retry_at_ms = self._now_ms + self._retry_ms
@@ -148,16 +154,18 @@ class MqttLink:
             if not sent:
                 return
             remaining, self._offered = self._queued - sent, 0
-            self._outgoing[:remaining] = self._outgoing[sent : self._queued]
+            if remaining:
+                self._outgoing[:remaining] = self._outgoing[sent : self._queued]
             self._queued = remaining
 
     def _receive(self) -> None:
         for _ in range(_READS_PER_POLL):
-            count = self._network.receive_into(self._incoming[self._received :])
+            room = self._incoming[self._received :] if self._received else self._incoming
+            count = self._network.receive_into(room)
             if not count:
                 return
             self._received, self._heard_ms = self._received + count, self._now_ms
-            while self._take_packet():
+            while self._received and self._take_packet():
                 pass
 
     def _take_packet(self) -> bool:
@@ -183,7 +191,8 @@ class MqttLink:
                 return False
             self._handle(data[0], bytes(data[start:used]))
         remaining = self._received - used
-        data[:remaining] = data[used : self._received]
+        if remaining:
+            data[:remaining] = data[used : self._received]
         self._received = remaining
         return True
 
@@ -196,7 +205,7 @@ class MqttLink:
         elif kind == _SUBACK:
             if b"\x80" in body[2:]:
                 raise OSError("the broker refused the subscriptions")
-            self.is_connected, self._retry_ms, self.last_error = True, _FIRST_RETRY_MS, ""
+            self.is_connected, self._retry_ms, self._last_error = True, _FIRST_RETRY_MS, ""
             self.connections += 1
         elif kind & 0xF0 == _PUBLISH and len(body) >= 2:
             end = 2 + (body[0] << 8 | body[1])

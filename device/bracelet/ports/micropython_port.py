@@ -20,6 +20,7 @@ _RESET_CAUSES = ("PWRON_RESET", "HARD_RESET", "WDT_RESET", "DEEPSLEEP_RESET", "S
 _CONSOLE_BYTES_PER_POLL = const(512)
 _NRF_ADC_FULL_SCALE_MV = const(3300)
 _AN_HOUR_MS = const(3_600_000)
+_NAP_MS = const(25)
 
 _time: "Any" = time  # its ticks functions are unknown to CPython's type stubs
 
@@ -36,12 +37,16 @@ class MicroPythonPort(Port):
                     supply.init(hold=True)  # or it would float in light sleep
         _time.sleep_ms(20)  # the sensor's power-up time
         self._i2c = machine.I2C(0, scl=pin(board["scl"]), sda=pin(board["sda"]), freq=400_000)
+        self.read_registers = self._i2c.readfrom_mem_into  # type: ignore[method-assign]
+        self.ticks_ms, self.sleep_ms = _time.ticks_ms, _time.sleep_ms  # type: ignore[method-assign]
         self._byte = bytearray(1)
         self._interrupt = self._button = self._led = self._watchdog = None
         if board.get("int1") is not None:
             # No pull-up: INT1 high at power-up takes an IIS2ICLX off the I2C bus.
             self._interrupt = pin(board["int1"], pin.IN, pin.PULL_DOWN)
             self._interrupt.irq(handler=self.raise_interrupt, trigger=pin.IRQ_RISING)
+            if board["family"] == "nrf52":  # there irq() turns the pull-up on
+                self._interrupt.init(pin.IN, pin.PULL_DOWN)
             self.has_interrupt_pin = True
         if board.get("button") is not None:
             self._button = pin(board["button"], pin.IN, pin.PULL_UP)
@@ -49,23 +54,15 @@ class MicroPythonPort(Port):
             self._led = pin(board["led"], pin.OUT)
             self.set_led(False)
 
-    def read_registers(self, address: int, register: int, buffer: bytearray | memoryview) -> None:
-        self._i2c.readfrom_mem_into(address, register, buffer)
-
     def write_register(self, address: int, register: int, value: int) -> None:
         self._byte[0] = value
         self._i2c.writeto_mem(address, register, self._byte)
 
-    def ticks_ms(self) -> int:
-        return _time.ticks_ms()
-
-    def sleep_ms(self, duration_ms: int) -> None:
-        _time.sleep_ms(duration_ms)
-
     def wait_ms(self, duration_ms: int) -> None:
-        start = _time.ticks_ms()
-        while not self._interrupted and _time.ticks_diff(_time.ticks_ms(), start) < duration_ms:
-            machine.idle()
+        # machine.idle() would end at the interrupt, but on an ESP32 it spins at full power.
+        while duration_ms > 0 and not self._interrupted:
+            self.sleep_ms(_NAP_MS if duration_ms > _NAP_MS else duration_ms)
+            duration_ms -= _NAP_MS
 
     def doze_ms(self, duration_ms: int) -> None:
         from bracelet.ports.esp32_sleep import light_sleep

@@ -57,14 +57,16 @@ class Wifi:
     def connect(self) -> None:
         if self._address is None or self._failures >= _FAILURES_PER_LOOKUP:  # a lookup blocks
             host, port, self._failures = self._broker["host"], self._broker["port"], 0
-            self._address = socket.getaddrinfo(host, port, socket.AF_INET, socket.SOCK_STREAM)[0][
-                -1
-            ]
+            found = socket.getaddrinfo(host, port, socket.AF_INET, socket.SOCK_STREAM)
+            self._address = found[0][-1]
         self._failures += 1
         self._socket = socket.socket()
         self._socket.setblocking(False)
         self._socket.setsockopt(_TCP, _NO_DELAY, 1)
-        self._unless_blocked(self._socket.connect, self._address)
+        try:
+            self._socket.connect(self._address)
+        except OSError as error:
+            _raise_unless_blocked(error)
         if self._broker.get("tls"):
             import tls
 
@@ -77,10 +79,16 @@ class Wifi:
             )
 
     def send(self, data: memoryview) -> int:
-        return self._unless_blocked(self._socket.write, data) or 0
+        try:
+            return self._socket.write(data) or 0
+        except (OSError, ValueError) as error:
+            return _raise_unless_blocked(error)
 
     def receive_into(self, buffer: memoryview) -> int:
-        count = self._unless_blocked(self._socket.readinto, buffer)
+        try:
+            count = self._socket.readinto(buffer)
+        except (OSError, ValueError) as error:
+            return _raise_unless_blocked(error)
         if count == 0:
             raise OSError("the broker closed the connection")
         if count:
@@ -95,12 +103,9 @@ class Wifi:
         except OSError:
             pass
 
-    def _unless_blocked(self, operation: "Any", argument: object) -> int | None:
-        try:
-            return operation(argument)
-        except OSError as error:
-            if error.args and error.args[0] in _WOULD_BLOCK:
-                return None
-            raise
-        except ValueError as error:  # how the TLS module reports a bad certificate
-            raise OSError(str(error))
+
+def _raise_unless_blocked(error: Exception) -> int:
+    """The TLS module reports a bad certificate as a ValueError."""
+    if error.args and error.args[0] in _WOULD_BLOCK:
+        return 0
+    raise OSError(*error.args)

@@ -1,13 +1,10 @@
-"""The usual way to stream, as a baseline: read the output registers and publish JSON for each
-sample.
-"""
+"""The usual way to stream, as a baseline: read the output registers and publish JSON."""
 
 import json
 import struct
 
 __import__("mount_flash")
 start = __import__("bracelet.start").start
-SAMPLES = 50_000
 
 memory = start.Memory()
 settings = start.read_settings()
@@ -20,7 +17,7 @@ while not link.is_connected:
 for register, value in ((0x15, 0x0C), (0x17, 0x02), (0x10, 0x09), (0x11, 0x09)):
     port.write_register(0x6A, register, value)
 raw = bytearray(12)
-for _ in range(SAMPLES):
+while True:
     port.read_registers(0x6A, 0x22, raw)
     gx, gy, gz, ax, ay, az = struct.unpack("<6h", raw)
     sample = {
@@ -30,5 +27,3 @@ for _ in range(SAMPLES):
     }
     link.publish("baseline/samples", json.dumps(sample).encode())
     link.flush()
-print(SAMPLES, "samples")
-input()

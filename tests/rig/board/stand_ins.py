@@ -5,30 +5,33 @@ Kept small, because it shares the firmware's 128 KB heap.
 """
 
 import socket
-import struct
 import sys
+from array import array
 
 rig = socket.socket(socket.AF_UNIX, socket.SOCK_STREAM)
 rig.connect(b"\1\0" + sys.argv[1].encode() + b"\0")
-request, reply = bytearray(13), bytearray(9)
+request = array("i", (0, 0, 0, 0))  # kind, two numbers, length
+reply = array("i", (0, 0, 0))  # value, ticks, flags
 handlers = []
 
 
-def call(kind, a=0, b=0, sent=None, into=None):
-    struct.pack_into("<BIII", request, 0, ord(kind), a, b, len(sent or into or b""))
+def call(kind, a=0, b=0, data=b""):
+    """Like the C that it stands in for, this allocates nothing."""
+    request[0] = ord(kind)
+    request[1] = a
+    request[2] = b
+    request[3] = len(data)
     rig.write(request)
-    if sent:
-        rig.write(sent)
+    if kind in "Ww":
+        rig.write(data)
     rig.readinto(reply)
-    if reply[8] & 1:
-        for handler in handlers:
-            handler(None)
-    value = struct.unpack_from("<i", reply)[0]
-    if value < 0:
-        raise OSError(-value)
-    if into:
-        rig.readinto(into)
-    return value
+    if reply[2] & 1 and handlers:
+        handlers[0](None)
+    if reply[0] < 0:
+        raise OSError(-reply[0])
+    if kind in "Rr":
+        rig.readinto(data)
+    return reply[0]
 
 
 class Hardware:
@@ -43,31 +46,25 @@ class Hardware:
     def value(self, level=None):
         if level is not None:
             return call("L", self.number, level)
-        return reply[8] >> (2 if self.number in (0, 28) else 1) & 1
+        return reply[2] >> (2 if self.number in (0, 28) else 1) & 1
 
     def irq(self, handler, trigger):
         handlers.append(handler)
 
     def readfrom_mem_into(self, address, register, buffer):
-        call("R", address, register, into=buffer)
+        call("R", address, register, buffer)
 
     def writeto_mem(self, address, register, data):
         call("W", address, register, data)
 
-    def ticks_ms(*_):
-        return struct.unpack_from("<i", reply, 4)[0]
-
-    def ticks_diff(a, b):
-        return (a - b + 0x20000000 & 0x3FFFFFFF) - 0x20000000
+    def ticks_ms():
+        return reply[1]
 
     def sleep_ms(duration_ms):
         call("S", duration_ms)
 
     def lightsleep(duration_ms):
         call("Z", duration_ms)
-
-    def idle():
-        call("I")
 
     def reset():
         sys.exit(70)
@@ -79,11 +76,11 @@ class Hardware:
         return b"\x24\x0a\xc4\x12\xab\xcd"
 
     def feed(self):
-        if reply[8] & 16:
+        if reply[2] & 16:
             call("F")
 
     def isconnected(self):
-        return bool(reply[8] & 8)
+        return bool(reply[2] & 8)
 
     def active(self, is_on):
         call("A", is_on)
@@ -104,7 +101,7 @@ class Hardware:
 
     # The flash, as a block device.
     def readblocks(self, block, buffer, offset=0):
-        call("r", block, offset, into=buffer)
+        call("r", block, offset, buffer)
 
     def writeblocks(self, block, buffer, offset=None):
         if offset is None:
