@@ -35,9 +35,7 @@ class Bracelet:
         self._network_clock = Clock(port.network_ticks_ms, port.ticks_mask)
         self._inbox: list[tuple[str, bytes]] = []
         self.link, link.on_message = link, self._receive
-        self._spool = Spool(
-            port.folder + "/spool", settings.get("spool_bytes") or port.spool_bytes()
-        )
+        self._spool = Spool(port.folder + "/spool", settings.get("spool_bytes"))
         self.outbox = Outbox(
             self.link,
             self._topic(topics.SAMPLES),

@@ -33,7 +33,16 @@ def diagnose(port: Port, sensor: Sensor) -> "dict[str, Any]":
         "outputs": list(sensor.outputs("MLC1_SRC", 8)),
         "sensor_ms": sensor.elapsed_ms(),
         "self_test": _self_test(port, sensor),
+        "int1_follows": _int1_follows(port, sensor) if port.has_interrupt_pin else None,
     }
+
+
+def _int1_follows(port: Port, sensor: Sensor) -> bool:
+    """Low after the self-test's reset, and high once an unread sample is routed to it."""
+    was_low = not port.is_interrupt_active()
+    sensor.registers.set("int1_drdy_xl", 1)
+    port.sleep_ms(_SETTLE_MS)
+    return was_low and port.is_interrupt_active()
 
 
 def _self_test(port: Port, sensor: Sensor) -> "list[dict[str, Any]]":

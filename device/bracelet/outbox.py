@@ -43,7 +43,9 @@ class Outbox:
     ) -> None:
         self._link, self._topic, self._spool = link, topic, spool
         self._boot, self._clock = boot, clock
-        self._free = [_Waiting(memory.take(packets.MAX_BYTES)) for _ in range(memory.window_packets)]
+        self._free = [
+            _Waiting(memory.take(packets.MAX_BYTES)) for _ in range(memory.window_packets)
+        ]
         self._backlog: list[_Waiting] = []
         self._window: list[_Waiting] = []
         self._sequence = self._live_sequence = self._connections = self._unsaved_since_ms = 0

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 
 _RECORD_HEAD = "<HI"  # length and CRC-32 of the packet that follows
 _RECORD_HEAD_BYTES = const(6)
+_LIMIT_BYTES = const(1_536_000)
+_KEPT_FREE_BYTES = const(200_000)  # for two slots and an incoming configuration
 _BLOCK_BYTES = const(4096)
 # Just under eight blocks, since littlefs keeps a few bytes of each for itself.
 _SEGMENT_BYTES = 8 * _BLOCK_BYTES - 256
@@ -24,8 +26,8 @@ def _on_flash(size: int) -> int:
 class Spool:
     """A segment is deleted once all of it is acknowledged; after a reset it is sent again whole."""
 
-    def __init__(self, folder: str, limit_bytes: int) -> None:
-        self._folder, self._limit_bytes = folder, limit_bytes
+    def __init__(self, folder: str, limit_bytes: int | None = None) -> None:
+        self._folder = folder
         self.segments: list[list[int]] = []  # number and size, oldest first
         self._writer: BinaryIO | None = None
         self._reader: BinaryIO | None = None
@@ -40,6 +42,14 @@ class Spool:
                 os.mkdir(folder)  # now, since it takes two erases
             except OSError:
                 pass
+        self._limit_bytes = limit_bytes or _LIMIT_BYTES
+        try:
+            _, block_bytes, blocks, free_blocks = os.statvfs(folder)[:4]
+        except (AttributeError, OSError):
+            return
+        kept_bytes = min(_KEPT_FREE_BYTES, block_bytes * blocks // 4)
+        room_bytes = self.used_bytes + block_bytes * free_blocks - kept_bytes
+        self._limit_bytes = min(self._limit_bytes, room_bytes)
 
     @property
     def used_bytes(self) -> int:

@@ -1,74 +1,21 @@
-"""Read the settings, choose the port for this runtime, and run for ever."""
-
-import json
-import sys
+"""Build the bracelet, and run it for ever."""
 
 from bracelet import unload
 from bracelet.memory import Memory, collect_often
-from bracelet.ports.base import Port
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
-
-SETTINGS_NAME = "wristlab.json"
-SETTINGS_FORMAT = 1
-
-
-def read_settings(path: str = SETTINGS_NAME) -> "dict[str, Any]":
-    try:
-        with open(path) as file:
-            settings = json.load(file)
-    except (OSError, ValueError):
-        raise SystemExit(f"{path} is missing or damaged. Run 'wristlab install' to write it.")
-    if settings.get("format", 1) > SETTINGS_FORMAT:
-        raise SystemExit(f"{path} is for newer firmware. Run 'wristlab install' again.")
-    from bracelet.boards import profile
-
-    settings["board"] = profile(settings)
-    unload("boards")
-    return settings
-
-
-def open_port(settings: "dict[str, Any]") -> Port:
-    # Blinka installs a module called micropython, so only the implementation's name can tell.
-    if sys.implementation.name == "micropython":
-        from bracelet.ports.micropython_port import MicroPythonPort
-
-        return MicroPythonPort(settings)
-    if sys.implementation.name == "circuitpython":
-        from bracelet.ports.circuitpython_port import CircuitPythonPort
-
-        return CircuitPythonPort(settings)
-    from bracelet.ports.blinka_port import BlinkaPort
-
-    return BlinkaPort(settings)
-
-
-def check() -> None:
-    """Print which sensor answers. `wristlab install` runs this on the board."""
-    from bracelet.registers import probe
-
-    port = open_port(read_settings())
-    try:
-        print("sensor:", probe(port).table.name)
-    except OSError as error:
-        print("problem:", error)
 
 
 def run() -> None:
     memory = Memory()
     collect_often(True)
-    settings = read_settings()
-    port = open_port(settings)
-    port.memory = memory
-    link = port.open_link(settings)
+    from bracelet.setup import open_port_and_link
+
+    port, link, settings = open_port_and_link(memory)
+    del open_port_and_link
+    unload("setup")
     from bracelet.app import Bracelet
 
     bracelet = Bracelet(port, link, settings)
     collect_often(False)
-    for name in ("read_settings", "open_port", "check"):  # their code takes heap too
-        del globals()[name]
     port.start_watchdog()
     try:
         while True:

@@ -7,16 +7,33 @@ tell from anything else that the board prints.
 import binascii
 import struct
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
 FORMAT = 1
 MARK = b"~"
 HELLO = "hello"  # the topic of the bridge's heartbeat
 MAX_LINE_BYTES = 3000
+_PIECE_BYTES = 192
 
 
 def encode(topic: str, payload: bytes, retain: bool = False) -> bytes:
+    return b"".join(pieces(topic, payload, retain))
+
+
+def pieces(topic: str, payload: bytes | memoryview, retain: bool) -> "Iterator[bytes]":
+    """A board's heap may have no room for several whole copies of a packet."""
     name = topic.encode()
-    frame = bytes((FORMAT, retain, len(name))) + name + payload
-    return MARK + binascii.b2a_base64(frame + struct.pack("<I", binascii.crc32(frame)))
+    rest = bytes((FORMAT, retain, len(name))) + name
+    checksum = binascii.crc32(payload, binascii.crc32(rest))
+    yield MARK
+    for start in range(0, len(payload), _PIECE_BYTES):
+        rest += payload[start : start + _PIECE_BYTES]
+        end = len(rest) - len(rest) % 3
+        yield binascii.b2a_base64(rest[:end])[:-1]
+        rest = rest[end:]
+    yield binascii.b2a_base64(rest + struct.pack("<I", checksum))
 
 
 class Decoder:

@@ -19,7 +19,7 @@ from wristlab.emulator import ExternalSensor, Motion
 from wristlab.errors import DeviceError
 from wristlab.hub import deploying, packaging
 from wristlab.hub.capturing import start_capture
-from wristlab.hub.installing import firmware_files
+from wristlab.hub.firmware_files import source_files
 from wristlab.hub.plans import ExternalSettings, Sampling
 from wristlab.hub.wire import seal, seal_ack
 from wristlab.mlc.script import Action, Operation
@@ -408,6 +408,6 @@ def test_the_button_records_and_steps_through_labels(lab):
 
 @needs_program("mpy-cross")
 def test_every_device_file_compiles_with_mpy_cross(tmp_path):
-    assert len(firmware_files()) > 30
-    for path in firmware_files().values():
+    assert len(source_files()) > 30
+    for path in source_files().values():
         subprocess.run([find_program("mpy-cross"), "-o", tmp_path / "out.mpy", path], check=True)

@@ -1,5 +1,6 @@
 """The unchanged firmware under the real MicroPython: every sample is stored exactly once."""
 
+import errno
 import signal
 import subprocess
 import sys
@@ -143,7 +144,17 @@ def test_five_minutes_out_of_range_at_240_hz(lab):
     leave_range(board, relay, 300)
     assert_whole(lab, board, started, 330 * 240, timeout_s=150)
     status = lab.until(board, lambda status: not status["waiting_bytes"])
-    assert (status["overruns"], status["lost_packets"], board.joins > 2) == (0, 0, True)
+    assert (status["overruns"], status["lost_packets"]) == (0, 0)
+    assert board.joins > 2 and not board.refused_joins
+
+
+@pytest.mark.parametrize("heap", ["128K", "400K"])
+def test_moving_from_ram_to_flash_never_overruns_the_fifo(lab, heap):
+    relay = lab.enter_context(Relay(lab.address.port))
+    board = lab.board(settings=lab.settings(address=relay.address), heap=heap)
+    started = begin(lab, board, 30, 480)
+    leave_range(board, relay, 10)
+    assert_whole(lab, board, started, 30 * 480)
 
 
 def test_a_full_spool_is_a_counted_gap(lab):
@@ -211,13 +222,27 @@ def test_what_is_in_the_spool_survives_a_power_cut(lab):
     np.testing.assert_array_equal(recording.values, chip_samples(board, recording, started[1]))
 
 
-@pytest.mark.soak
-def test_more_than_65535_messages(lab):
+@pytest.mark.slow
+def test_more_than_65535_messages(lab, monkeypatch):
+    monkeypatch.setattr("wristlab.hub.recorder._COMMIT_GAP_S", 0)
     board = lab.board(speed=150)
-    seconds = 67_000 * 0.27
+    seconds = 18_000
     started = begin(lab, board, seconds, 15, channels=("accel",))
-    assert_whole(lab, board, started, round(seconds * 15), timeout_s=1500)
+    assert_whole(lab, board, started, seconds * 15, timeout_s=1500)
     assert lab.recorder.packets_committed > 65_535
+
+
+@pytest.mark.parametrize(("code", "reconnects"), [(-1, False), (errno.ENOBUFS, True)])
+def test_a_socket_that_fails_now_and_then(lab, code, reconnects):
+    """Some TLS builds say -1 for 'nothing yet', and a growing heap can starve the sockets."""
+
+    def prepare(board):
+        board.script, board.arguments = board.script.with_name("failing_socket.py"), [str(code)]
+
+    relay = lab.enter_context(Relay(lab.address.port))
+    board = lab.board(settings=lab.settings(address=relay.address), prepare=prepare)
+    assert_whole(lab, board, begin(lab, board, 15), 15 * 240)
+    assert (relay.connections > 1) == reconnects
 
 
 def test_an_unreachable_broker_does_not_stop_the_sampling(lab):

@@ -22,7 +22,9 @@ from wristlab.hub.bridge import Bridge
 from wristlab.hub.broker import free_port
 from wristlab.hub.capturing import start_capture
 from wristlab.hub.connection import Connection
-from wristlab.hub.installing import InstallOptions, firmware_files, install, stage_authority
+from wristlab.hub.firmware_files import files_to_install
+from wristlab.hub.installing import InstallOptions, install, stage_authority
+from wristlab.hub.plans import Sampling
 from wristlab.hub.server import Hub, TlsFiles
 
 needs_micropython = needs_program("micropython")
@@ -60,35 +62,43 @@ def test_mip_installs_every_file_and_install_reports_a_missing_sensor(lab):
     mpremote = [sys.executable, "-m", "mpremote", "connect", usb.port]
     subprocess.run([*mpremote, "mip", "install", ROOT / "device" / "package.json"], check=True)
     assert "ready" in subprocess.check_output(
-        [*mpremote, "exec", "import bracelet.start; print('ready')"], text=True
+        [*mpremote, "exec", "import bracelet.setup; print('ready')"], text=True
     )
     listed = {
         f"lib/{target}"
         for target, _ in json.loads((ROOT / "device" / "package.json").read_text())["urls"]
     }
-    others = ("circuitpython", "blinka", "busio", "sockets")
-    assert listed == {
-        name
-        for name, path in firmware_files().items()
-        if "/" in name and not path.name.startswith(others)
-    }
+    assert listed == files_to_install("micropython").keys() - {"main.py"}
     usb.board.emulator.i2c.connected = False
     with pytest.raises(DeviceError, match=r"no sensor answers.*Check the wiring"):
         install(lab.workspace, usb.port, InstallOptions("nano-33-ble"), print)
 
 
+def nrf_board(lab, flash_kb):
+    board = MicroPythonBoard({"id": "wrist"}, speed=2)
+    del board.flash[flash_kb * 1024 :]
+    return lab.enter_context(UsbBoard(lab.folder, board, at_repl=True))
+
+
 @needs_micropython
-def test_a_board_without_wifi_records_while_unplugged(lab):
-    settings = lab.settings(board="xiao-nrf52840", wifi=None, broker=None)
-    usb = lab.enter_context(UsbBoard(lab.folder, MicroPythonBoard(settings, speed=2)))
+def test_a_flash_that_is_too_small_is_refused(lab):
+    with pytest.raises(DeviceError, match=r"leaves 64 KB.*CircuitPython"):
+        install(lab.workspace, nrf_board(lab, 64).port, InstallOptions("nano-33-ble"), print)
+
+
+@needs_micropython
+def test_a_board_with_256_kb_of_flash_and_no_wifi_records_while_unplugged(lab):
+    usb = nrf_board(lab, 256)
     board = usb.board
     board.emulator.play(NOISE)
+    install(lab.workspace, usb.port, InstallOptions("xiao-nrf52840", "wrist"), print)
+    usb.boot_what_is_installed()
     bridge_to(lab, usb.port)
     assert lab.until(board, lambda status: status["chip"])["battery_mv"] == pytest.approx(
         3875, abs=5
     )
     assert lab.push(board).state == "running"
-    capture = start_capture(lab.fleet, board.id, seconds=40)
+    capture = start_capture(lab.fleet, board.id, seconds=40, sampling=Sampling(120))
     run = len(board.batched) - 1
     eventually(lambda: capture.recording)
     usb.unplug()
@@ -98,7 +108,7 @@ def test_a_board_without_wifi_records_while_unplugged(lab):
     board.speed = 2
     usb.plug_in()
     recording = lab.finish(capture, board)
-    assert len(recording.values) == 40 * 30
+    assert len(recording.values) == 40 * 120
     np.testing.assert_array_equal(recording.values, chip_samples(board, recording, run))
 
 
@@ -148,6 +158,12 @@ def test_circuitpython(lab, circuitpy):
     assert stat.S_IMODE((circuitpy / "wristlab.json").stat().st_mode) == 0o600
 
 
+def test_circuitpython_outlasts_missing_pull_ups_and_a_silent_broker(lab, circuitpy):
+    _, status = run_on(lab, "circuitpython_board.py", circuitpy, "faults")
+    assert status["faults"]["no sensor"] and status["uptime_ms"] > 10_000
+    assert (status["problem"], status["overruns"]) == ("", 0)
+
+
 def test_circuitpython_with_a_read_only_drive_still_records(lab, circuitpy):
     board, _ = run_on(lab, "circuitpython_board.py", circuitpy, "button")
     assert lab.finish(start_capture(lab.fleet, board.id, seconds=2), board).present.sum() == 240
@@ -194,6 +210,11 @@ def test_a_login_and_tls_on_device_and_host(lab, monkeypatch, capfd):
     assert lab.finish(start_capture(hub.fleet, board.id, seconds=2), board).present.sum() == 240
     assert lab.push(board).state == "running"
     assert lab.virtual(device="virtual", address=address).firmware.link.is_connected
+
+    monkeypatch.setenv("WRISTLAB_CA", address.ca_file)
+    by_number = InstallOptions("usb-adapter", broker_url=f"mqtts://127.0.0.1:{address.port}")
+    with pytest.raises(DeviceError, match=r"127\.0\.0\.1 in its subjectAltName"):
+        install(lab.workspace, str(lab.folder / "ours"), by_number, print)
 
     strangers_ca = str(make_certificates(lab.folder / "theirs")[2])
     for wrong, message in [

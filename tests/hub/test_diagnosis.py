@@ -10,9 +10,12 @@ from rig.network import eventually
 from wristlab import mlc
 from wristlab.emulator import Motion
 from wristlab.errors import DeviceError
+from wristlab.hub.all_day import AllDay
 from wristlab.hub.capturing import start_capture
+from wristlab.hub.deploying import push
 from wristlab.hub.doctor import examine
-from wristlab.hub.plans import Sampling
+from wristlab.hub.packaging import package_script
+from wristlab.hub.plans import Planner, Sampling
 from wristlab.mlc import Feature, Leaf, Node, SensorSettings, Tree
 from wristlab.mlc.memory import NODES_POINTER
 from wristlab.workflows.verifying import verify
@@ -43,14 +46,30 @@ def test_doctor_passes_a_healthy_bracelet_and_measures_its_true_rate(lab, chip):
     assert all(finding.ok for finding in findings), findings
     texts = {finding.subject: finding.text for finding in findings}
     assert float(texts["samples"].split(", ")[1].split("%")[0]) == pytest.approx(-1.8, abs=1)
-    assert "says level" in texts["MLC"]
+    assert "says level" in texts["MLC"] and "works" in texts["interrupt"]
+
+
+def test_doctor_expects_no_samples_from_a_bracelet_that_sends_only_events(lab):
+    bracelet = lab.virtual()
+    bracelet.board.has_radio = False
+    bracelet.emulator.play(Motion(1, accel=[(0, 0, 1)]))
+    script = mlc.compile_program(tilt_program())
+    push(lab.fleet, bracelet.id, package_script(script, "day", all_day=AllDay(events_only=True)))
+    assert problems(lab, bracelet) == {}
+
+
+def test_a_slow_accelerometer_gives_the_gyroscope_a_rate_that_it_has():
+    assert "odr_g=2" in Planner("ISM6HG256X", Sampling(), {"odr_xl": 1}).plan()["rates"]
 
 
 def test_doctor_explains_a_dead_sensor_a_lost_one_and_an_absent_bracelet(lab, monkeypatch):
     bracelet = lab.virtual()
     bracelet.emulator.play(Motion(1, accel=[(0, 0, 1)]))
     bracelet.emulator.chip.self_test_gain = 0
-    assert "sensor is damaged" in problems(lab, bracelet)["self-test"]
+    bracelet.board.is_interrupt_active = lambda: False
+    found = [finding.text for finding in examine(lab.fleet, bracelet.id) if not finding.ok]
+    reasons = ("sensor is damaged", "sibling chip", "sibling chip", "does not see INT1")
+    assert all(reason in text for reason, text in zip(reasons, found, strict=True))
     bracelet.emulator.i2c.connected = False
     lab.until(bracelet, lambda status: status["problem"])
     assert "SDA and SCL" in problems(lab, bracelet)["sensor"]

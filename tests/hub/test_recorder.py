@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from rig.lab import Lab
 from rig.network import eventually
 from wristlab.hub.capturing import start_capture
+from wristlab.hub.fleet import Fleet
 from wristlab.hub.recorder import Recorder, in_share
 from wristlab.store import Workspace
 from wristlab.store.captures import read_notes
@@ -123,3 +124,11 @@ def test_recorders_share_the_bracelets_and_a_capture_needs_none(tmp_path):
         assert second.packets_committed == 0
         assert start_capture(lab.fleet, bracelets[0].id, seconds=1).wait().samples == 120
         assert second.packets_committed > 0
+
+
+def test_a_workspace_with_many_bracelets_still_connects(lab):
+    with lab.workspace.database.transaction():
+        for number in range(800):
+            lab.workspace.devices.pair(f"bracelet-{number:06d}")
+    with Fleet(lab.workspace, lab.address) as fleet:
+        assert len(fleet.overview()) == 800

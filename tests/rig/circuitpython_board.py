@@ -1,7 +1,8 @@
 """Runs boot.py and code.py under CPython, with stand-ins that enforce CircuitPython's rules.
 
-No runnable CircuitPython exists for a PC. The current folder is the CIRCUITPY drive; the argument
-is 'button' to hold the button during boot.py.
+No runnable CircuitPython exists for a PC. The current folder is the CIRCUITPY drive. The argument
+'button' holds the button during boot.py. With 'faults', the bus has no pull-ups at first, and the
+broker's host then does not answer for a while.
 """
 
 import builtins
@@ -31,7 +32,7 @@ def claim(pin):
 class I2C:
     def __init__(self, scl, sda, *, frequency=100_000):
         assert (scl, sda, frequency) == ("GPIO4", "GPIO3", 400_000)
-        if "GPIO7" not in state.pins_in_use:
+        if "GPIO7" not in state.pins_in_use or ("faults" in sys.argv and emulator.time_s < 3):
             raise RuntimeError("No pull up found on SDA or SCL; check your wiring")
         self._is_locked = False
 
@@ -91,9 +92,15 @@ class Socket:
     """Without write, readinto, sendall or makefile."""
 
     def __init__(self, family, kind):
-        inner = socket.socket(family, kind)
-        for name in ("connect", "settimeout", "setsockopt", "send", "recv_into", "close"):
-            setattr(self, name, getattr(inner, name))
+        self._inner = socket.socket(family, kind)
+        for name in ("settimeout", "setsockopt", "send", "recv_into", "close"):
+            setattr(self, name, getattr(self._inner, name))
+
+    def connect(self, address):
+        if "faults" in sys.argv and emulator.time_s < 12:
+            emulator.advance(self._inner.gettimeout())
+            raise OSError(errno.ETIMEDOUT, "timed out")
+        self._inner.connect(address)
 
 
 def remount(path, readonly):

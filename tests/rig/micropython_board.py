@@ -44,7 +44,8 @@ class MicroPythonBoard:
         self.in_range = True
         self.button_down = False
         self.drop_edges = self.ticks_offset_ms = self.next_erase_ms = self.next_join_ms = 0
-        self.asleep_s = self.flash_operations = self.joins = self.longest_unfed_ms = 0
+        self.asleep_s = self.flash_operations = self.longest_unfed_ms = 0
+        self.joins = self.refused_joins = 0
         self.cut_power_at = None
         self.led_changes = []
         self.batched = []
@@ -197,6 +198,7 @@ class MicroPythonBoard:
                 self._joined_at_ns = self._joined_at_ns if a else None
             case "J":
                 if self._joined_at_ns is not None:
+                    self.refused_joins += 1
                     raise OSError(errno.EIO, "Wifi Internal Error")
                 self.joins += 1
                 emulator.advance(self.next_join_ms / 1000)

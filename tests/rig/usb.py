@@ -21,7 +21,7 @@ class UsbBoard:
     def __init__(self, folder, board: MicroPythonBoard, at_repl=False):
         self.port, self.board, self._at_repl = str(folder / "ttyACM0"), board, at_repl
         self._console, board.console = _raw_pty()
-        self._host = None
+        self._host, self.last_output = None, b""
         self._lock, self._stopping = threading.Lock(), threading.Event()
         if at_repl:
             board.script, board.interpreter_options = board.script.with_name("as_root.py"), ["-i"]
@@ -36,6 +36,7 @@ class UsbBoard:
     def __exit__(self, *exception):
         self._stopping.set()
         self._thread.join()
+        print(self.last_output.decode(errors="replace"))
         self.unplug()
         self.board.__exit__(*exception)
         os.close(self._console)
@@ -66,8 +67,10 @@ class UsbBoard:
             with self._lock, contextlib.suppress(BlockingIOError):
                 host = self._host and self._host[0]
                 ready = select.select([self._console, *filter(None, [host])], [], [], 0.01)[0]
-                if self._console in ready and (data := os.read(self._console, 4096)) and host:
-                    os.write(host, data)
+                if self._console in ready and (data := os.read(self._console, 4096)):
+                    self.last_output = self.last_output[-2000:] + data
+                    if host:
+                        os.write(host, data)
                 elif self._at_repl and not self.board.is_running:
                     self._soft_reboot(host)
                 elif host in ready:

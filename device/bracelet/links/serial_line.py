@@ -25,8 +25,12 @@ class SerialLink:
         self._peer = b""
 
     def poll(self, now_ms: int) -> None:
-        data = self._read()
-        for topic, payload, _ in self._decoder.feed(data) if data else ():
+        try:
+            data = self._read()
+            messages = self._decoder.feed(data) if data else []
+        except MemoryError:  # the host repeats whatever is dropped
+            messages = []
+        for topic, payload, _ in messages:
             self._heard_ms = now_ms
             if topic != framing.HELLO:
                 self.on_message(topic, payload)
@@ -40,8 +44,9 @@ class SerialLink:
         self, topic: str, payload: bytes | memoryview, retain: bool = False, is_bulk: bool = False
     ) -> bool:
         try:
-            if self.is_connected:
-                self._write(framing.encode(topic, bytes(payload), retain))
+            for piece in framing.pieces(topic, payload, retain) if self.is_connected else ():
+                if self._write(piece) != len(piece):
+                    return False
         except OSError:
             self.is_connected = False
         return self.is_connected

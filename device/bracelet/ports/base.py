@@ -12,8 +12,6 @@ if TYPE_CHECKING:
     from bracelet.memory import Memory
 
 WATCHDOG_MS = 15_000
-_SPOOL_LIMIT_BYTES = const(1_536_000)
-_KEPT_FREE_BYTES = const(200_000)  # two slots and an incoming configuration
 _GAUGE_ADDRESS = const(0x36)
 _GAUGE_VOLTAGE_REGISTER = const(0x02)
 
@@ -89,14 +87,6 @@ class Port:
         except OSError:
             return None
         return (data[0] << 8 | data[1]) * 5 // 64
-
-    def spool_bytes(self) -> int:
-        """Up to 1.5 MB, less if the file system is small."""
-        try:
-            volume = os.statvfs(self.folder)
-        except (AttributeError, OSError):
-            return _SPOOL_LIMIT_BYTES
-        return max(0, min(_SPOOL_LIMIT_BYTES, volume[1] * volume[2] - 2 * _KEPT_FREE_BYTES))
 
     def start_watchdog(self) -> None:
         pass

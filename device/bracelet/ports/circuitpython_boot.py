@@ -21,7 +21,8 @@ def prepare() -> None:
     except (OSError, ValueError):
         return
     board = boards.profile(settings)
-    if not settings.get("wifi"):
+    # An ESP32 has too few USB endpoints for a second port, and uses the console.
+    if not settings.get("wifi") and board["family"] != "esp32":
         import usb_cdc
 
         usb_cdc.enable(console=True, data=True)

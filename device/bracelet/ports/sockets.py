@@ -8,7 +8,9 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_CONNECT_TIMEOUT_S = const(2)  # neither runtime connects without blocking
+# Connecting blocks. The FIFO lasts half a second at 240 Hz, but a TLS handshake needs longer.
+_CONNECT_TIMEOUT_MS = const(400)
+_HANDSHAKE_TIMEOUT_MS = const(3000)
 _FAILURES_PER_LOOKUP = const(4)
 _WOULD_BLOCK = ("BlockingIOError", "SSLWantReadError", "SSLWantWriteError")
 
@@ -31,19 +33,27 @@ class SocketNetwork:
             self._failures = 0
             self._address = pool.getaddrinfo(host, port, pool.AF_INET, pool.SOCK_STREAM)[0][-1]
         self._failures += 1
-        self._socket = pool.socket(pool.AF_INET, pool.SOCK_STREAM)
-        self._socket.setsockopt(pool.IPPROTO_TCP, pool.TCP_NODELAY, 1)
-        self._socket.settimeout(_CONNECT_TIMEOUT_S)
+        self._open_socket(_CONNECT_TIMEOUT_MS)
+        self._socket.connect(self._address)
         if self._broker.get("tls"):
             import ssl
 
+            # CircuitPython shakes hands inside connect(), so the first only found the broker.
+            self.disconnect()
+            self._open_socket(_HANDSHAKE_TIMEOUT_MS)
             context = ssl.create_default_context()
             with open(self._folder + "/ca.pem") as file:
                 context.load_verify_locations(cadata=file.read())
             self._socket = context.wrap_socket(self._socket, server_hostname=host)
-        self._socket.connect(self._address)
+            self._socket.connect(self._address)
         self._socket.settimeout(0)
         self._failures = 0
+
+    def _open_socket(self, timeout_ms: int) -> None:
+        pool = self._pool
+        self._socket = pool.socket(pool.AF_INET, pool.SOCK_STREAM)
+        self._socket.setsockopt(pool.IPPROTO_TCP, pool.TCP_NODELAY, 1)
+        self._socket.settimeout(timeout_ms / 1000)
 
     def send(self, data: memoryview) -> int:
         return self._unless_blocked(self._socket.send, data) or 0

@@ -52,6 +52,7 @@ class AllDay:
         elif self.sleeps:
             setup |= {"fifo_mode": 0, "int1_fifo_th": 0}
             plan |= {"fifo_results": False, "fifo_events": False}
+            plan["summary"] = usual["summary"] | {"streams": False}
         if self.secondary:
             setup |= {name: 0 for name in setup if name.startswith(("MLC_INT", "FSM_INT"))}
             plan["engines"] = False

@@ -17,6 +17,7 @@ from wristlab.hub.address import BrokerAddress
 
 _TIMEOUT_S = 6
 _KEEPALIVE_S = 15
+_TOPICS_PER_REQUEST = 100  # the embedded broker hangs up on a packet over 20 KB
 MAX_JSON_BYTES = 8192
 
 log = logging.getLogger("wristlab")
@@ -51,6 +52,7 @@ class Connection:
         )
         self._answered = threading.Event()
         self._refusal = ""
+        self._last_request: int | None = None
         client = self._client = Client(
             CallbackAPIVersion.VERSION2, f"wristlab-host-{secrets.token_hex(4)}"
         )
@@ -117,18 +119,23 @@ class Connection:
         if reason.is_failure:
             self._refusal = str(reason)
         elif self._subscriptions:
-            client.subscribe([(topic, 0) for topic in self._subscriptions])
+            wanted = [(topic, 0) for topic in self._subscriptions]
+            for start in range(0, len(wanted), _TOPICS_PER_REQUEST):
+                _, self._last_request = client.subscribe(
+                    wanted[start : start + _TOPICS_PER_REQUEST]
+                )
         if reason.is_failure or not self._subscriptions:
             self._answered.set()
         if self._on_connect and not reason.is_failure:
             self._on_connect()
 
-    def _subscribed(self, _client: Client, _data: Any, _id: int, reasons: Any, _more: Any) -> None:
+    def _subscribed(self, _client: Client, _data: Any, request: int, reasons: Any, _: Any) -> None:
         if any(reason.is_failure for reason in reasons):
             self._refusal = "it refused a subscription; this login must read wristlab/#"
             if self._answered.is_set():
                 log.warning("The broker at %s: %s.", self.address, self._refusal)
-        self._answered.set()
+        if request == self._last_request:
+            self._answered.set()
 
     def _disconnected(self, *_: Any) -> None:
         if not self._answered.is_set():  # how the embedded broker refuses a password

@@ -54,7 +54,8 @@ def examine(fleet: Fleet, device: str) -> Iterator[Finding]:
                 False, "sensor", f"The sensor is not running: {status['problem']}. {advice}"
             )
             return
-        yield _sample_rate(fleet, device)
+        if (status["sampling"] or {}).get("streams", True):
+            yield _sample_rate(fleet, device)
         if status["capture"]:
             yield Finding(True, "self-test", "Left out, since it would interrupt the capture.")
             return
@@ -62,18 +63,25 @@ def examine(fleet: Fleet, device: str) -> Iterator[Finding]:
     except DeviceError as error:
         yield Finding(False, "link", str(error))
         return
-    for test in report["self_test"]:
-        shifts = ", ".join(f"{shift:.3g}" for shift in test["shifts"])
-        text = "{}: the stimulus moved the axes by {}; {:g} to {:g} passes.".format(
-            test["sensor"], shifts, *test["band"]
-        )
-        advice = (
-            ""
-            if test["passed"]
-            else " Lay the bracelet still and try again; if it still fails, the sensor is damaged."
-        )
-        yield Finding(test["passed"], "self-test", text + advice)
+    yield from map(_self_test, report["self_test"])
+    if report["int1_follows"]:
+        yield Finding(True, "interrupt", "The INT1 wire works.")
+    elif report["int1_follows"] is False:
+        advice = "Polling makes up for it, except in sleep. Check the wire, and give it no pull-up."
+        yield Finding(False, "interrupt", f"The board does not see INT1 change. {advice}")
     yield from _engines(fleet, device, status, report)
+
+
+def _self_test(test: Message) -> Finding:
+    shifts, (low, high) = ", ".join(f"{shift:.3g}" for shift in test["shifts"]), test["band"]
+    text = f"{test['sensor']}: the stimulus moved the axes by {shifts}; {low:g} to {high:g} passes."
+    if not test["passed"]:
+        text += " Lay the bracelet still and try again; if it still fails, " + (
+            "the sensor is damaged."
+            if test["sensor"] == "accel"
+            else "please report these figures, since the limits are those of a sibling chip."
+        )
+    return Finding(test["passed"], "self-test", text)
 
 
 def _health(status: Message) -> Iterator[Finding]:

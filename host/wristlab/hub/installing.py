@@ -3,7 +3,7 @@
 import json
 import re
 import secrets
-import shutil
+import socket
 import ssl
 import subprocess
 import sys
@@ -17,27 +17,24 @@ from typing import Any
 import ifaddr
 from serial.tools import list_ports
 
-import bracelet
-import wristlink
 from bracelet.boards import BOARDS, PIN_NAMES
-from bracelet.start import SETTINGS_FORMAT, SETTINGS_NAME
+from bracelet.setup import SETTINGS_FORMAT, SETTINGS_NAME
 from wristlab.errors import DeviceError
 from wristlab.files import read_text, replacing, write_text
 from wristlab.hub.address import BrokerAddress, find_broker, given_broker, read_settings
+from wristlab.hub.firmware_files import files_to_install
 from wristlab.store import Workspace
 
 # Espressif, Adafruit, Seeed, Arduino, and MicroPython's own.
 _USB_VENDORS = (0x303A, 0x239A, 0x2886, 0x2341, 0xF055)
-_OTHER_RUNTIMES = {
-    "micropython": ("circuitpython_", "blinka_", "busio_", "sockets", "code.py", "boot.py"),
-    "circuitpython": ("micropython_", "blinka_", "main.py"),
-}
 _DESCRIBE_BOARD = (
-    "import sys, machine, binascii\n"
+    "import binascii, machine, os, sys\n"
+    "print('flash:', os.statvfs('.')[1] * os.statvfs('.')[2])\n"
     "print('board:', sys.implementation._machine)\n"
     "print('serial:', binascii.hexlify(machine.unique_id()).decode())"
 )
 _MPREMOTE_TIMEOUT_S = 300
+_SMALLEST_FLASH_BYTES = 128 * 1024
 
 
 @dataclass(frozen=True)
@@ -47,21 +44,6 @@ class InstallOptions:
     wifi: tuple[str, str] | None = field(default=None, repr=False)
     broker_url: str | None = field(default=None, repr=False)
     pins: Mapping[str, int | str | None] = field(default_factory=dict)
-
-
-def firmware_files() -> dict[str, Path]:
-    """Every file of the firmware, by its path on a board."""
-    package = Path(bracelet.__file__).parent
-    # A wheel keeps the entry files in a folder of their own; a checkout has them in device/.
-    entries = package.parent / "wristlab_board_files"
-    entries = entries if entries.is_dir() else package.parent
-    files = {name: entries / name for name in ("boot.py", "code.py", "main.py")}
-    for root in (package, Path(wristlink.__file__).parent):
-        files |= {
-            f"lib/{path.relative_to(root.parent).as_posix()}": path
-            for path in sorted(root.rglob("*.py"))
-        }
-    return files
 
 
 def device_settings(device: str, key: bytes, broker: BrokerAddress | None) -> dict[str, Any]:
@@ -98,9 +80,13 @@ def install(
     if Path(port).is_dir():
         return _install_in_folder(workspace, Path(port), options, say), None
     say(f"Asking the board on {port}")
-    answers = dict(
-        re.findall(r"^(board|serial): (.*?)\s*$", _mpremote(port, "exec", _DESCRIBE_BOARD), re.M)
-    )
+    description = _mpremote(port, "exec", _DESCRIBE_BOARD)
+    answers = dict(re.findall(r"^(board|flash|serial): (.*?)\s*$", description, re.M))
+    if 0 < (flash_bytes := int(answers.get("flash", 0))) < _SMALLEST_FLASH_BYTES:
+        raise DeviceError(
+            f"MicroPython on this board leaves {flash_bytes // 1024} KB for files, and the "
+            f"firmware needs {_SMALLEST_FLASH_BYTES // 1024} KB. Flash CircuitPython instead."
+        )
     board = options.board or _guess_board(answers.get("board", ""))
     device = options.device or f"bracelet-{answers.get('serial', '')[-6:]}"
     with tempfile.TemporaryDirectory() as staging:
@@ -112,7 +98,7 @@ def install(
         )
         _mpremote(port, "fs", "cp", "-r", *names, ":")
     say("Looking for the sensor")
-    report = _mpremote(port, "exec", "from bracelet.start import check; check()")
+    report = _mpremote(port, "exec", "from bracelet.setup import check; check()")
     _mpremote(port, "reset")
     if not (sensor := re.search(r"^sensor: (\w+)", report, re.M)):
         raise DeviceError(
@@ -175,17 +161,12 @@ def _stage(
         settings["wifi"] = {"ssid": options.wifi[0], "password": options.wifi[1]}
     if broker and broker.tls:
         stage_authority(folder, broker)
+        _check_certificate(broker)
     write_text(folder / SETTINGS_NAME, json.dumps(settings, ensure_ascii=False), private=True)
-    for name, source in reversed(firmware_files().items()):
-        # Blinka imports the installed packages, so it needs only the entry file.
-        is_needed = (
-            name == "main.py"
-            if runtime == "blinka"
-            else not source.name.startswith(_OTHER_RUNTIMES[runtime])
-        )
-        if is_needed:
-            with replacing(folder / name) as target:
-                shutil.copyfile(source, target)
+    is_packed = (runtime, family) == ("micropython", "nrf52")
+    for name, content in files_to_install(runtime, is_packed=is_packed).items():
+        with replacing(folder / name) as target:
+            target.write_bytes(content)
 
 
 def stage_authority(folder: Path, broker: BrokerAddress) -> None:
@@ -200,6 +181,21 @@ def stage_authority(folder: Path, broker: BrokerAddress) -> None:
     write_text(folder / "ca.pem", certificate[0] + "\n")
     with replacing(folder / "ca.der") as target:
         target.write_bytes(ssl.PEM_cert_to_DER_cert(certificate[0]))
+
+
+def _check_certificate(broker: BrokerAddress) -> None:
+    """A board that distrusts the broker can only stay silent, so find out now."""
+    context = ssl.create_default_context(cafile=broker.ca_file)
+    try:
+        with socket.create_connection((broker.host, broker.port), timeout=3) as connection:
+            context.wrap_socket(connection, server_hostname=broker.host).close()
+    except ssl.SSLCertVerificationError as error:
+        raise DeviceError(
+            f"A board would refuse the certificate of {broker}: {error.verify_message} "
+            f"Make one that {broker.ca_file} signs, with {broker.host} in its subjectAltName."
+        ) from None
+    except OSError:
+        pass  # the broker need not be running yet
 
 
 def _broker_for(workspace: Workspace, *, is_remote: bool) -> BrokerAddress:

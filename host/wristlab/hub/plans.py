@@ -27,7 +27,7 @@ _SENSORS = {
 _DEFAULT_RANGES = {"gyro": 2000, "high_g": 128}
 _DEFAULTS = {chips.ISM6HG256X: (120, 8), chips.IIS2ICLX: (104, 3)}  # rate and accel range
 _SET_OF_200_HZ = 2
-_SLOWEST_HZ, _FASTEST_UNASKED_CODE = 12, 9
+_SLOWEST_HZ, _SLOWEST_GYRO_CODE, _FASTEST_UNASKED_CODE = 12, 2, 9
 _NORMAL_MODE, _FASTEST_NORMAL_CODE, _FASTEST_LOW_POWER_CODE = 7, 10, 7
 _BUS_WORDS_PER_S = 5800  # of the 6350 that fit 400 kHz; the rest is for status reads
 _WATERMARK_LIMIT_WORDS = 96
@@ -175,7 +175,8 @@ class Planner:
         if rate_hz is None and "high_g" in self._channels:
             return own_set, (model["odr_xl_hg"] or 3) + HIGH_G_CODE_OFFSET
         if rate_hz is None and any(running):
-            return own_set, min(*filter(None, running), _FASTEST_UNASKED_CODE)
+            code = min(*filter(None, running), _FASTEST_UNASKED_CODE)
+            return own_set, max(code, _SLOWEST_GYRO_CODE * ("gyro" in self._channels))
 
         def offered(rate_sets: tuple[int, ...]) -> dict[float, tuple[int, int]]:
             choices = {table.rate_hz(c, s): (s, c) for s in rate_sets for c in table.rates_hz}

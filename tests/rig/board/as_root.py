@@ -14,5 +14,7 @@ vfs.umount("/flash")
 vfs.umount("/")
 vfs.mount(flash, "/")
 sys.path[:] = ["", ".frozen", "/lib"]
+if "boot.py" in os.listdir():
+    __import__("boot")
 if sys.argv[-1] == "boot":
     __import__("main")

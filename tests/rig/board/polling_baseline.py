@@ -4,13 +4,8 @@ import json
 import struct
 
 __import__("mount_flash")
-start = __import__("bracelet.start").start
-
-memory = start.Memory()
-settings = start.read_settings()
-port = start.open_port(settings)
-port.memory = memory
-link = port.open_link(settings)
+memory = __import__("bracelet.memory").memory.Memory()
+port, link, _ = __import__("bracelet.setup").setup.open_port_and_link(memory)
 while not link.is_connected:
     link.poll(port.ticks_ms())
     port.wait_ms(10)
