@@ -10,6 +10,10 @@ HIGH_ACCURACY_HZ = (240, 250, 200, 208)  # what each haodr_sel makes of the 240 
 HIGH_G_CODE_OFFSET = 5  # 480 Hz is 3 in odr_xl_hg, and 8 in the other rate fields
 CTRL6_FIXED_BIT = 0x08
 
+FREE_FALL_FLAG = 0x20  # in WAKE_UP_SRC
+WAKE_UP_FLAG = 0x08  # in WAKE_UP_SRC
+HIGH_G_FLAG = 0x08  # in HG_WAKE_UP_SRC
+
 UNSETTLED_COUNT = 0x7FFD  # with drdy_mask, X counts from here up mark a sensor still starting
 TAG_GYRO = 0x01
 TAG_ACCEL = 0x02

@@ -35,11 +35,6 @@ FIFO_WORD_BYTES = 7
 FIFO_CONTINUOUS = 6
 FIFO_OVERRUN_BITS = 0x48  # in FIFO_STATUS2: losing data now, or since the last read
 TIMESTAMP_ZERO = 0xAA  # written to the counter's third byte
-FREE_FALL_FLAG = 0x20  # in WAKE_UP_SRC
-WAKE_UP_FLAG = 0x08  # in WAKE_UP_SRC
-HIGH_G_FLAG = 0x08  # in HG_WAKE_UP_SRC
-
-
 TAG_MLC_RESULT = 0x1A
 TAG_MLC_FEATURE = 0x1C
 

@@ -3,6 +3,7 @@
 import pytest
 
 from reference import REFERENCE, needs_reference, read_tsv
+from wristlab import chip_facts
 from wristlab.chip_facts import CHIP_FACTS
 from wristlab.emulator import chip as bus_side
 from wristlab.emulator import engines, fifo, register_file, sensor_hub
@@ -113,7 +114,7 @@ def test_the_constants_outside_the_tables(chip):
             "fifo_full_ia": fifo.FULL_FLAG,
             "fifo_ovr_latched": fifo.OVERRUN_LATCHED_FLAG,
         },
-        table.register("WAKE_UP_SRC"): {"wu_ia": chips.WAKE_UP_FLAG},
+        table.register("WAKE_UP_SRC"): {"wu_ia": chip_facts.WAKE_UP_FLAG},
         table.register("EMB_FUNC_STATUS"): {"is_fsm_lc": engines.LONG_COUNTER_FLAG},
         table.register("STATUS_CONTROLLER"): {
             "sens_hub_endop": sensor_hub.END_OF_CYCLE_FLAG,
@@ -149,8 +150,8 @@ def test_the_constants_of_the_second_generation():
     ]:
         assert sheet.has_register(bank, address, name), name
     for place, mask, name in [
-        (table.register("WAKE_UP_SRC"), chips.FREE_FALL_FLAG, "ff_ia"),
-        (table.register("HG_WAKE_UP_SRC"), chips.HIGH_G_FLAG, "hg_wu_ia"),
+        (table.register("WAKE_UP_SRC"), chip_facts.FREE_FALL_FLAG, "ff_ia"),
+        (table.register("HG_WAKE_UP_SRC"), chip_facts.HIGH_G_FLAG, "hg_wu_ia"),
         (
             (chips.MAIN, bus_side._FSM_CONTROL_STATUS),
             bus_side._FSM_CONTROL_FLAG,

@@ -4,7 +4,7 @@ import os
 
 from wristlink import const
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(0)  # so that MicroPython compiles none of the declarations below
 if TYPE_CHECKING:
     from typing import Any
 
@@ -24,7 +24,7 @@ class Port:
     _interrupted = False
     _wifi: "Any" = None
 
-    if TYPE_CHECKING:  # every port gives these; declaring them costs a board no memory
+    if TYPE_CHECKING:  # every port gives these
 
         def read_registers(
             self, address: int, register: int, buffer: bytearray | memoryview

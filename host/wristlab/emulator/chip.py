@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
+from wristlab.chip_facts import FREE_FALL_FLAG, WAKE_UP_FLAG
 from wristlab.emulator.engines import FSM_OWNED_REGISTERS
 from wristlab.emulator.sensor_core import SensorCore
 from wristlink import chips
@@ -150,7 +151,7 @@ class EmulatedChip(SensorCore):
 
     def _all_sources(self) -> int:
         source, engines = self.detectors.read_source(), self.engines
-        summary = bool(source & chips.FREE_FALL_FLAG) | bool(source & chips.WAKE_UP_FLAG) << 1
+        summary = bool(source & FREE_FALL_FLAG) | bool(source & WAKE_UP_FLAG) << 1
         if self.table.name == chips.ISM6HG256X:
             summary |= bool(self.detectors.high_g_source) << 3
             summary |= bool(engines.mlc_status or engines.fsm_status or engines.counter_status) << 7

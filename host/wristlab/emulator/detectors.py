@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 
+from wristlab.chip_facts import FREE_FALL_FLAG, HIGH_G_FLAG, WAKE_UP_FLAG
 from wristlab.emulator.register_file import RegisterFile
-from wristlink.chips import FREE_FALL_FLAG, HIGH_G_FLAG, IIS2ICLX, WAKE_UP_FLAG
+from wristlink.chips import IIS2ICLX
 
 _FREE_FALL_G = (0.156, 0.219, 0.250, 0.312, 0.344, 0.406, 0.469, 0.500)
 _AXIS_FLAGS = (0x04, 0x02, 0x01)

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 
+from wristlab.chip_facts import FREE_FALL_FLAG, HIGH_G_FLAG, WAKE_UP_FLAG
 from wristlab.emulator.detectors import Detectors
 from wristlab.emulator.engines import Engines
 from wristlab.emulator.fifo import FULL_FLAG, OVERRUN_FLAG, WATERMARK_FLAG, Fifo
 from wristlab.emulator.register_file import RegisterFile
-from wristlink.chips import FREE_FALL_FLAG, HIGH_G_FLAG, WAKE_UP_FLAG
 
 
 class InterruptPin:

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from wristlab.hub.connection import Connection, parse_message
 from wristlab.hub.fleet import Fleet
-from wristlab.hub.wire import split_topic
+from wristlab.hub.wire import ACTIVITY_OUTPUTS, output_name, split_topic
 from wristlink import topics
 
 BIRTH_TOPIC, HUB_TOPIC = "homeassistant/status", "wristlab-hub/availability"
@@ -58,7 +58,7 @@ class HomeAssistant:
         heard = self._heard[device]
         if source == "gesture" and label != "none":
             heard |= {"gesture": label, "gestures": heard.get("gestures", 0) + 1}
-        elif source in ("activity", "context") or (source, message.get("number")) == ("mlc", 1):
+        elif output_name(source, message.get("number")) in ACTIVITY_OUTPUTS:
             heard["activity"] = label
 
     def update(self) -> None:

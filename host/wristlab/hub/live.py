@@ -11,7 +11,7 @@ import numpy as np
 
 from wristlab.hub.address import BrokerAddress
 from wristlab.hub.connection import Connection, parse_message
-from wristlab.hub.wire import split_topic
+from wristlab.hub.wire import output_name, split_topic
 from wristlab.recording import Recording
 from wristlab.store.decoding import StreamDecoder, layout_of, read_header
 from wristlink import packets, topics
@@ -133,7 +133,7 @@ class LiveView:
         if leaf == topics.SAMPLES:
             self.streams[device].waiting.append(payload[: packets.MAX_BYTES + 1])
         elif (message := parse_message(payload)) and message.get("source") != "feature":
-            source = f"{message.get('source')}{message.get('number', '')}"
+            source = output_name(message.get("source"), message.get("number"))
             label = str(message.get("label"))
             self.results[device].append(Result(time.time(), source, label, message))
         self.arrived.set()

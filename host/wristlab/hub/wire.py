@@ -1,9 +1,12 @@
-"""The host's half of the protocol: making signed messages, and reading topics."""
+"""The host's half of the protocol: making signed messages, and reading topics and events."""
 
 import re
 import struct
 
 from wristlink import signing, topics
+
+# The outputs that say what the wearer is doing: the two levels' vote, the first tree, a host model.
+ACTIVITY_OUTPUTS = ("context", "mlc1", "activity")
 
 
 def seal(signer: signing.Signer, topic: str, body: bytes) -> bytes:
@@ -22,3 +25,8 @@ def split_topic(name: str) -> tuple[str, str]:
     """The device and the leaf, or two empty strings for a topic that is not ours."""
     levels = re.fullmatch(rf"{topics.ROOT}/({topics.ID_PATTERN})/([^/]+)", name)
     return (levels[1], levels[2]) if levels else ("", "")
+
+
+def output_name(source: object, number: object = None) -> str:
+    """How a status's `results` name the origin of an event, such as 'mlc1'."""
+    return f"{source}{number or ''}"

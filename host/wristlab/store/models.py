@@ -27,14 +27,15 @@ class Models:
         self._database = database
         self._root = database.path.parent.resolve()
 
-    def add(self, folder: Path, description: dict[str, Any], digest: str | None) -> None:
+    def add(self, folder: Path, description: dict[str, Any], digest: str | None) -> ModelRecord:
         folder = folder.resolve()
         # A model inside the workspace moves with it.
         stored = folder.relative_to(self._root) if folder.is_relative_to(self._root) else folder
-        self._database.insert(
+        number = self._database.insert(
             "models", name=folder.name, folder=stored.as_posix(), created_at=time.time(),
             digest=digest, description=json.dumps(description),
         )  # fmt: skip
+        return next(model for model in self.all() if model.id == number)
 
     def all(self) -> list[ModelRecord]:
         """Newest first."""

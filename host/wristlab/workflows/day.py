@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from wristlab.hub.wire import ACTIVITY_OUTPUTS, output_name
 from wristlab.store import Workspace
 
 _LOOK_BACK_S = 7 * 24 * 3600
@@ -33,8 +34,7 @@ def spells(
         changes = [
             event
             for event in heard
-            if event.source == "context"
-            or (event.source, event.details.get("number")) == ("mlc", 1)
+            if output_name(event.source, event.details.get("number")) in ACTIVITY_OUTPUTS
         ]
         ends = [
             *(event.time for event in changes[1:]),

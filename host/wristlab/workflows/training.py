@@ -120,8 +120,7 @@ def train(
     }
     models.save_model(folder, description, trained.files)
     digest = script_digest(mlc.read_script(folder)) if _is_for_sensor(name, options) else None
-    workspace.models.add(folder, description, digest)
-    return workspace.models.all()[0]
+    return workspace.models.add(folder, description, digest)
 
 
 def _labels_digest(recording: Recording) -> str:

@@ -11,6 +11,7 @@ from wristlab.dashboard import frame
 from wristlab.dashboard.charts import Ranges, SignalChart
 from wristlab.dashboard.state import LIVE_SPAN_S, State
 from wristlab.hub.live import Result
+from wristlab.hub.wire import ACTIVITY_OUTPUTS
 
 _FRAME_S = 0.05
 _TIMELINE_S = 120
@@ -72,7 +73,7 @@ def _draw_overview(rows: list[dict[str, str]]) -> None:
 
 def timeline_spans(results: list[Result], now: float) -> list[tuple[Result, float]]:
     """Results with their ends. An activity lasts until the next, and a gesture for a moment."""
-    lasting = [r for r in results if r.source in ("mlc1", "context", "activity")]
+    lasting = [r for r in results if r.source in ACTIVITY_OUTPUTS]
     spans = [(r, r.time + _MOMENT_S) for r in results if r.source.startswith(("gest", "fsm"))]
     for label_run in (list(run) for _, run in itertools.groupby(lasting, lambda r: r.label)):
         later = (r.time for r in lasting if r.time > label_run[-1].time)
