@@ -64,7 +64,8 @@ def main(arguments: list[str]) -> None:
     install({"test": {"test"}, "lint": {"test"}, "setup": set(rest)}.get(command, set()))
     if command == "test":
         os.chdir(ROOT)
-        hand_over("pytest", ["-n", "auto", "--maxprocesses", "4", "--dist", "worksteal", *rest])
+        workers = min((os.cpu_count() or 1) + 1, 4)  # many tests wait for other processes
+        hand_over("pytest", ["-n", str(workers), "--dist", "worksteal", *rest])
     elif command == "lint":
         checks = (
             ["ruff", "check"],

@@ -69,9 +69,9 @@ class Bracelet:
     def _serve_link(self) -> None:
         link = self.link
         link.poll(self._network_clock.now_ms())
-        while self._inbox:
+        if self._inbox:
             collect_often(True)
-            self._obey(*self._inbox.pop(0))
+            self._obey(*self._inbox.pop())
             collect_often(False)
             if self._all_day:
                 self._all_day.stay_up()
@@ -127,7 +127,7 @@ class Bracelet:
                 return
         else:
             body = self._signer.open(topic, payload)
-            if body and len(self._inbox) < 4:
+            if body and not self._inbox:  # the host repeats a command that is dropped
                 self._inbox.append((topic, body))
                 return
         self._rejected += 1
@@ -173,7 +173,7 @@ class Bracelet:
             "uptime_ms": self._clock.now_ms(),
             "epoch": session.epoch,
             "chip": sensor and sensor.table.name,
-            "sampling": sensor and sensor.plan["summary"],
+            "sampling": sensor and sensor.plan.get("summary"),
             "problem": session.problem,
             "config": session.config and session.config.summary,
             "previous_config": session.slots.previous and session.slots.previous.summary["version"],

@@ -5,6 +5,7 @@ import gc
 _CODE_BYTES = 110_000  # with the transient needs of a push, on a 64-bit interpreter
 _FIXED_BYTES = 5720  # the link's two buffers and the packet being filled
 _PACKET_BYTES = 1376
+_TIGHT_BYTES = 20_000
 
 
 class Memory:
@@ -15,6 +16,10 @@ class Memory:
         if hasattr(gc, "mem_free"):
             gc.collect()
             spare_bytes = gc.mem_free() - _CODE_BYTES
+        if spare_bytes < _TIGHT_BYTES:
+            import micropython
+
+            micropython.opt_level(3)  # leaves line numbers out of what is compiled from now on
         self.window_packets = max(3, min(24, spare_bytes // (3 * _PACKET_BYTES)))
         self._rest = memoryview(bytearray(_FIXED_BYTES + self.window_packets * _PACKET_BYTES))
 

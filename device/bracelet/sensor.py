@@ -29,7 +29,7 @@ class Sensor:
         self._port = port
         self.registers = probe(port)
         self.table = self.registers.table
-        self.plan: dict[str, Any] = self.table.default_plan
+        self.plan: dict[str, Any] = {}
         self._status, self._counter = bytearray(2), bytearray(4)
         self._engine_status = bytearray(1 + self.table.fsm_programs // 8)
         self._timestamp_switch = self.table.field("timestamp_en")

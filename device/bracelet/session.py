@@ -7,7 +7,7 @@ from bracelet.ports.base import Port
 from bracelet.sensor import Sensor
 from bracelet.slots import Configuration, Slots
 from bracelet.streamer import Streamer
-from wristlink import const, packets
+from wristlink import configuration, const, packets
 from wristlink.configuration import RefusedError, check_script
 
 TYPE_CHECKING = False
@@ -137,22 +137,23 @@ class Session:
             self._poll_ms = 0
 
     def _choose_program(self, sensor: Sensor, config: Configuration | None) -> "tuple[Any, ...]":
-        """Its number, plan and labels. The rest of the header is too large to keep meanwhile."""
-        sensor.plan = sensor.table.default_plan
-        header = config.read_header(sensor.table.name) if config else {}
-        if header.get("version", 0) != self._version:
-            self._version, self.program = header.get("version", 0), 0
-            self.rules = header.get("rules", {})
+        """Its number, plan and labels."""
+        sensor.plan = {}  # two plans at once may not fit the heap
+        plan = self._capture_plan if self.capture else None
+        if not config:
+            self._version, self.program, self.rules = 0, 0, {}
+            return 0, plan or sensor.table.default_plan(), {}
+        if config.chip != sensor.table.name:
+            raise RefusedError(f"it is for the {config.chip}, and this is an {sensor.table.name}")
+        if config.summary["version"] != self._version:
+            self._version, self.program = config.summary["version"], 0
+            self.rules = config.read_line(configuration.HEADER_LINE).get("rules", {})
         number = 0 if self.capture else self.program
-        program = header["programs"][number] if config else {}
-        plan = program.get("plan") or sensor.plan
-        if self.capture:
-            plan = self._capture_plan or header.get("capture_plan") or plan
-        chosen = number, plan, program.get("labels", {})
-        # A stale reference on the interpreter's stack would keep all of it alive.
-        header.clear()
-        program.clear()
-        return chosen
+        labels_line = configuration.FIRST_PROGRAM_LINE + 2 * number
+        plan = plan or config.read_line(
+            configuration.CAPTURE_PLAN_LINE if self.capture else labels_line + 1
+        )
+        return number, plan, config.read_line(labels_line)
 
     def _start(self, config: Configuration | None) -> None:
         sensor = self.sensor = self.sensor or Sensor(self._port)
@@ -179,7 +180,6 @@ class Session:
     def try_config(self, config: Configuration) -> None:
         """Run `config` and keep it, or return to the one before and raise the reason."""
         table = self.idle_sensor().table
-        config.read_header(table.name).clear()
         for program in range(config.programs):
             check_script(table, config.operations(program))
         try:
@@ -230,7 +230,7 @@ class Session:
         if not self.capture:
             return
         try:
-            for _ in range(2):  # a full FIFO takes up to four packets
+            for _ in range(3):  # a full FIFO takes several packets
                 if self.sensor and not self.problem:
                     self.streamer.drain(self.sensor, self._clock.now_ms())
         except OSError as error:

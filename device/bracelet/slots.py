@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 _TRAILER = "<II"  # generation, then the CRC-32 of all that comes before
 _TRAILER_BYTES = const(8)
-_CHUNK_BYTES = 170 * configuration.OPERATION_BYTES
+_CHUNK_BYTES = 85 * configuration.OPERATION_BYTES
 
 
 def read_chunks(path: str, start: int, end: int) -> "Iterator[bytes]":
@@ -35,28 +35,24 @@ class Configuration:
 
     def __init__(self, path: str, size: int, generation: int = 0) -> None:
         self.path, self.size, self.generation = path, size, generation
-        self._offsets = [0]
         try:
-            header = self.read_header()
+            header = self.read_line(configuration.HEADER_LINE)
+            if header["format"] > configuration.FORMAT:
+                raise RefusedError("it needs newer firmware; run 'wristlab install'")
             self.summary = {key: header[key] for key in ("version", "name", "model")}
-            for program in header["programs"]:
-                self._offsets.append(self._offsets[-1] + program["bytes"])
-                program.clear()  # a stale reference must not keep its plan in the heap
-            self.programs = len(self._offsets) - 1
-            header.clear()
+            self.chip, self.programs = header["chip"], len(header["sizes"])
+            self._offsets = [size - sum(header["sizes"])]
+            for script_bytes in header["sizes"]:
+                self._offsets.append(self._offsets[-1] + script_bytes)
         except (KeyError, TypeError, ValueError):
             raise RefusedError("the configuration's header is damaged")
 
-    def read_header(self, chip: str = "") -> "dict[str, Any]":
+    def read_line(self, number: int) -> "dict[str, Any]":
         with open(self.path, "rb") as file:
+            for _ in range(number):
+                file.readline()
             line = file.readline()
-        header = json.loads(line)
-        self._offsets[0] = len(line)
-        if header["format"] > configuration.FORMAT:
-            raise RefusedError("it needs newer firmware; run 'wristlab install'")
-        if chip and header["chip"] != chip:
-            raise RefusedError(f"it is for the {header['chip']}, and this is an {chip}")
-        return header
+        return json.loads(line)
 
     def operations(self, program: int = 0) -> "Iterator[bytes]":
         for chunk in read_chunks(self.path, self._offsets[program], self._offsets[program + 1]):

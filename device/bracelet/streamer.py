@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 _PACKET_AGE_MS = const(240)
 _BURST_BYTES = const(1022)  # whole words; CircuitPython on the nRF52840 splits reads at 1024
 _NEARLY_FULL_WORDS = const(8)
+_FEW_WORDS = const(32)
 
 
 class Streamer:
@@ -37,15 +38,13 @@ class Streamer:
         self.flags = packets.BREAK
 
     def drain(self, sensor: Sensor, now_ms: int) -> int:
-        """Empty the FIFO, and return how many words it held."""
-        level = 0
-        for _ in range(2):
-            # Sealing can wait for the flash, so each packet starts from a fresh level.
-            level += self._fill(sensor)
-            if self._length < packets.MAX_BYTES:
-                break
-            self.seal(now_ms)
-        if now_ms - self._sealed_ms >= _PACKET_AGE_MS:
+        """Read the FIFO, and return how many words it held. A few may wait for the next time."""
+        room_words = (packets.MAX_BYTES - self._length) // FIFO_WORD_BYTES
+        level = self._fill(sensor)
+        if level - room_words > _FEW_WORDS:
+            self.seal(now_ms)  # this can wait for the flash, so the level is then read afresh
+            self._fill(sensor)
+        if self._length == packets.MAX_BYTES or now_ms - self._sealed_ms >= _PACKET_AGE_MS:
             self.seal(now_ms)
         return level
 

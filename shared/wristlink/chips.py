@@ -108,7 +108,7 @@ batch_ext_sens_0_en hub 17 3 1
 
 
 class Chip:
-    """One chip's facts. Each chip's module subclasses this with data only."""
+    """One chip's facts. Each chip's module subclasses this."""
 
     name: str
     identity: int
@@ -117,7 +117,10 @@ class Chip:
     fsm_programs: int
     timestamp_hz: int
     own_map: str
-    default_plan: "dict[str, Any]"  # how a bracelet without a configuration samples
+
+    def default_plan(self) -> "dict[str, Any]":
+        """How a bracelet without a configuration samples. Made only then, to spare the heap."""
+        raise NotImplementedError
 
     def _row(self, name: str) -> list[str]:
         for text in (self.own_map, _COMMON_MAP):

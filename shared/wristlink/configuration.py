@@ -1,4 +1,7 @@
-"""What a push carries: one line of JSON, then each program's operations, three bytes apiece.
+"""What a push carries: lines of JSON, then each program's operations, three bytes apiece.
+
+The lines are the header, the plan for captures, and each program's labels and plan. They are apart
+so that a board parses only what it needs.
 
 An operation is (action, register, value); a delay has its milliseconds in the last two, high first.
 """
@@ -10,12 +13,11 @@ if TYPE_CHECKING:
     from collections.abc import Iterable, Iterator
 
 FORMAT = 1
+HEADER_LINE, CAPTURE_PLAN_LINE, FIRST_PROGRAM_LINE = 0, 1, 2
 READ, WRITE, DELAY, POLL_SET, POLL_RESET = 1, 2, 3, 4, 5
 OPERATION_BYTES = 3
-MAX_HEADER_BYTES = 3072
 MAX_BYTES = 65536
 MAX_TOTAL_DELAY_MS = 5000
-PIECE_BYTES = 450
 
 
 class RefusedError(Exception):

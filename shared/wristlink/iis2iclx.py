@@ -41,9 +41,11 @@ class Iis2iclx(Chip):
     fsm_programs = 16
     timestamp_hz = 40000
     own_map = _MAP
-    default_plan = {
-        "setup": "fs_xl=1 bdr_xl=4 wtm=13 int1_fifo_th=1 fifo_mode=6",
-        "rates": "odr_xl=4",
-        "packet": [4, 0, 1, 0, 0, 1],
-        "summary": {"rate_hz": 104, "channels": ["accel"], "accel_range_g": 3},
-    }
+
+    def default_plan(self) -> dict[str, object]:
+        return {
+            "setup": "fs_xl=1 bdr_xl=4 wtm=13 int1_fifo_th=1 fifo_mode=6",
+            "rates": "odr_xl=4",
+            "packet": [4, 0, 1, 0, 0, 1],
+            "summary": {"rate_hz": 104, "channels": ["accel"], "accel_range_g": 3},
+        }

@@ -74,15 +74,17 @@ class Ism6hg256x(Chip):
     fsm_programs = 8
     timestamp_hz = 46080
     own_map = _MAP
-    default_plan = {
-        "setup": "fs_xl_hg=2 fs_g=4 fs_xl=2 bdr_xl=6 bdr_gy=6 "
-        "xl_hg_batch_en=0 wtm=30 int1_fifo_th=1 fifo_mode=6",
-        "rates": "odr_xl_hg=0 odr_g=6 odr_xl=6",
-        "packet": [6, 0, 2, 4, 2, 3],
-        "summary": {
-            "rate_hz": 120,
-            "channels": ["accel", "gyro"],
-            "gyro_range_dps": 2000,
-            "accel_range_g": 8,
-        },
-    }
+
+    def default_plan(self) -> dict[str, object]:
+        return {
+            "setup": "fs_xl_hg=2 fs_g=4 fs_xl=2 bdr_xl=6 bdr_gy=6 "
+            "xl_hg_batch_en=0 wtm=30 int1_fifo_th=1 fifo_mode=6",
+            "rates": "odr_xl_hg=0 odr_g=6 odr_xl=6",
+            "packet": [6, 0, 2, 4, 2, 3],
+            "summary": {
+                "rate_hz": 120,
+                "channels": ["accel", "gyro"],
+                "gyro_range_dps": 2000,
+                "accel_range_g": 8,
+            },
+        }

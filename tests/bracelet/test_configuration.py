@@ -81,7 +81,7 @@ def test_an_offline_bracelet_gets_only_the_latest_when_it_returns(lab, monkeypat
 def test_a_power_cut_at_every_write_leaves_the_old_or_the_new_running(
     lab, file_system, monkeypatch
 ):
-    board = lab.board(file_system=file_system, speed=200)
+    board = lab.board(file_system=file_system, speed=30)
     board.emulator.play(TILTED)
     for name in ("older", "old"):
         lab.push(board, script("-", name), name)
@@ -90,9 +90,9 @@ def test_a_power_cut_at_every_write_leaves_the_old_or_the_new_running(
     flash, outcomes = bytes(board.flash), []
 
     def boot():
-        eventually(lambda: not lab.fleet.is_online(board.id))
+        before = lab.fleet.statuses[board.id]["boot"]
         board.power_on()
-        return lab.until(board, lambda status: status["results"])
+        return lab.until(board, lambda status: status["boot"] != before and status["results"])
 
     monkeypatch.setattr("wristlab.hub.fleet._REPEAT_AFTER_S", 0.05)
     monkeypatch.setattr("wristlab.hub.fleet._ONLINE_WAIT_S", 0.01)
@@ -164,7 +164,10 @@ def test_the_board_itself_refuses_another_chips_script_and_one_that_switches_off
     package = packaging.package_script(script("a", "b"), "bad")
     switch_off = bytes((Action.WRITE, 0x03, 0x01))
     for bad, reason in [
-        (replace(package, header=package.header | {"chip": "IIS2ICLX"}), "for the IIS2ICLX"),
+        (
+            replace(package, lines=[package.lines[0] | {"chip": "IIS2ICLX"}, *package.lines[1:]]),
+            "for the IIS2ICLX",
+        ),
         (
             replace(package, operations=package.operations[:-3] + switch_off),
             "switch off the sensor's I2C",

@@ -16,6 +16,7 @@ from rig.network import Relay, eventually
 from wristlab.hub.broker import free_port
 from wristlab.hub.capturing import start_capture
 from wristlab.hub.plans import Sampling
+from wristlab.hub.server import Hub
 from wristlab.recording import true_runs
 
 pytestmark = needs_program("micropython")
@@ -125,6 +126,19 @@ def test_a_half_open_connection(lab):
     board.after(2, relay.go_silent)
     assert_whole(lab, board, started, 6000)
     assert relay.connections >= 2
+
+
+def test_a_bracelet_that_dies_after_a_reconnect_goes_offline(lab, monkeypatch):
+    hub = lab.enter_context(Hub(lab.workspace, broker_port=free_port()))
+    lab.fleet, relay = hub.fleet, lab.enter_context(Relay(hub.address.port))
+    board = lab.board(settings=lab.settings(address=relay.address))
+    relay.go_silent()
+    eventually(lambda: relay.connections > 1)
+    reconnected_ms = 1000 * board.time_s
+    lab.until(board, lambda status: status["uptime_ms"] > reconnected_ms + 1000)
+    board.power_off()
+    monkeypatch.setattr("wristlab.hub.fleet._SILENCE_S", 0.2)
+    eventually(lambda: not hub.fleet.is_online(board.id))
 
 
 def leave_range(board, relay, seconds):

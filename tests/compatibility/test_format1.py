@@ -8,13 +8,17 @@ import numpy as np
 import pytest
 
 import wristlab
+from bracelet.spool import Spool
 from movements import SHAPES, SWINGS, drawn, movement
+from reference import needs_module
 from rig.lab import TILTED
 from rig.network import eventually
 from wristlab.hub.deploying import deliver_waiting
 from wristlab.store.decoding import read_header
+from wristlink import framing, packets
 
 FORMAT1 = Path(__file__).parent / "format1"
+PACKETS = [bytes.fromhex(line) for line in (FORMAT1 / "packets.txt").read_text().split()]
 MODELS = ["sensor", "forest", "knn", "svm", "aml", "convolutions"]
 
 
@@ -42,17 +46,32 @@ def test_a_model_still_recognises(name):
     assert answers == list(SWINGS)
 
 
-def test_a_gesture_model_still_recognises():
-    model = wristlab.load_model(FORMAT1 / "gestures")
+@pytest.mark.parametrize(
+    "name", ["gestures", pytest.param("network", marks=needs_module("onnxruntime"))]
+)
+def test_a_gesture_model_still_recognises(name):
+    model = wristlab.load_model(FORMAT1 / name)
     assert [model.predict(drawn(shape, "ana"))[0].label for shape in SHAPES] == list(SHAPES)
 
 
+def test_a_wearer_model_still_recognises():
+    model = wristlab.load_model(FORMAT1 / "wearers")
+    assert [model.predict(drawn("eight", name))[0].label for name in ("ana", "bo")] == ["ana", "bo"]
+
+
 def test_the_packets_give_the_same_samples(workspace):
-    sent = map(bytes.fromhex, (FORMAT1 / "packets.txt").read_text().split())
     with workspace.database.transaction():
-        workspace.captures.store("again", [(read_header(packet), packet) for packet in sent])
+        workspace.captures.store("again", [(read_header(packet), packet) for packet in PACKETS])
     before, now = workspace.load(7), workspace.load(8)
     assert np.array_equal(before.values, now.values) and now.present.sum() == 240
+
+
+def test_a_spool_and_serial_frames_give_the_same_packets():
+    spool, buffer = Spool(str(FORMAT1 / "spool")), memoryview(bytearray(packets.MAX_BYTES))
+    assert [bytes(buffer[: spool.read_into(buffer)]) for _ in PACKETS] == PACKETS
+    spool.close()
+    frames = framing.Decoder().feed((FORMAT1 / "serial.txt").read_bytes())
+    assert frames == [("wristlab/example/samples", packet, False) for packet in PACKETS[:2]]
 
 
 def test_the_configuration_still_runs(lab):

@@ -54,4 +54,4 @@ def test_a_damaged_frame_is_dropped_and_none_holds_ctrl_c():
 
 def test_the_plans_built_into_the_firmware_are_the_hosts_defaults():
     for name in chips.NAMES:
-        assert chips.load(name).default_plan == Planner(name, Sampling()).plan()
+        assert chips.load(name).default_plan() == Planner(name, Sampling()).plan()

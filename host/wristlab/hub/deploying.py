@@ -9,9 +9,10 @@ from wristlab.hub.connection import log
 from wristlab.hub.fleet import Fleet, OfflineError
 from wristlab.hub.packaging import Package
 from wristlab.store.devices import FAILED, RUNNING, SENDING, WAITING, Deployment
-from wristlink import configuration, topics
+from wristlink import topics
 
 _MAX_ATTEMPTS = 5
+_PIECE_BYTES = 450  # a board holds several copies of a piece while it checks it
 
 
 def push(
@@ -54,8 +55,8 @@ def _deliver(fleet: Fleet, deployment: Deployment, on_progress: Callable[[float]
     try:
         # If only the answer was lost last time, the bracelet already runs it.
         if (fleet.status(device)["config"] or {}).get("version") != deployment.version:
-            for offset in range(0, len(data), configuration.PIECE_BYTES):
-                piece = base64.b64encode(data[offset : offset + configuration.PIECE_BYTES]).decode()
+            for offset in range(0, len(data), _PIECE_BYTES):
+                piece = base64.b64encode(data[offset : offset + _PIECE_BYTES]).decode()
                 fleet.command(device, "piece", topics.CONFIG, offset=offset, data=piece)
                 on_progress(offset / len(data))
             fleet.command(device, "commit", topics.CONFIG, sha256=hashlib.sha256(data).hexdigest())

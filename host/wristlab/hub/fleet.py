@@ -23,6 +23,7 @@ COMMAND_TIMEOUT_S = 20.0
 _REPEAT_AFTER_S = 1.5
 _RETAINED_WAIT_S = 0.4
 _ONLINE_WAIT_S = 4.0
+_SILENCE_S = 30.0  # a bracelet sends its status every five seconds
 _REJECTIONS_THAT_MEAN_A_WRONG_KEY = 3
 _MAX_DEVICES = 2000
 _STATUS_TYPES: dict[str, Any] = {
@@ -40,6 +41,7 @@ class Fleet:
     def __init__(self, workspace: Workspace, address: BrokerAddress) -> None:
         self.workspace, self.address = workspace, address
         self.statuses: dict[str, Message] = {}
+        self._heard_at: dict[str, float] = {}
         self._results: dict[str, Message | None] = {}
         self._listeners: dict[object, tuple[str, str, Listener]] = {}
         self._changed = threading.Condition()
@@ -86,6 +88,7 @@ class Fleet:
                     isinstance(message.get(key), kind) for key, kind in _STATUS_TYPES.items()
                 )
                 if is_whole or message.get("online") is False:
+                    self._heard_at[device] = time.monotonic()
                     self.statuses[device] = (
                         message if is_whole else self.statuses.get(device, {}) | {"online": False}
                     )
@@ -110,6 +113,13 @@ class Fleet:
 
     def is_online(self, device: str) -> bool:
         return self.statuses.get(device, {}).get("online") is True and self.connection.is_connected
+
+    def announce_the_silent(self) -> None:
+        """The embedded broker forgets the last will of a bracelet that has reconnected quickly."""
+        for device, heard_at in list(self._heard_at.items()):
+            if time.monotonic() - heard_at > _SILENCE_S and self.is_online(device):
+                topic = topics.topic(device, topics.STATUS)
+                self.connection.publish(topic, topics.OFFLINE_STATUS, retain=True)
 
     def overview(self) -> list[Message]:
         """Every bracelet that is paired or on the broker, with its last status."""

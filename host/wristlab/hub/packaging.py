@@ -17,6 +17,7 @@ from wristlab.mlc.script import FIRST_FSM_REGISTER, FIRST_RESULT_REGISTER, Actio
 from wristlink import chips, configuration
 
 _MAX_LABEL_CHARACTERS = 64
+_MAX_JSON_BYTES = 3072
 
 
 @dataclass(frozen=True)
@@ -26,30 +27,26 @@ class Package:
     name: str
     chip: str
     digest: str
-    header: dict[str, Any]
+    lines: list[dict[str, Any]]
     operations: bytes
 
     def encode(self, version: int) -> bytes:
-        header = {
-            "format": configuration.FORMAT,
-            "version": version,
-            "name": self.name,
-            "chip": self.chip,
-        }
-        line = (
-            json.dumps(header | self.header, separators=(",", ":"), ensure_ascii=False).encode()
-            + b"\n"
-        )
-        if len(line) > configuration.MAX_HEADER_BYTES:
+        header, *others = self.lines
+        identity = {"version": version, "name": self.name, "chip": self.chip}
+        text = "".join(
+            json.dumps(line, separators=(",", ":"), ensure_ascii=False) + "\n"
+            for line in ({"format": configuration.FORMAT} | identity | header, *others)
+        ).encode()
+        if len(text) > _MAX_JSON_BYTES:
             raise DeviceError(
-                f"The class names of {self.name} are {len(line) - configuration.MAX_HEADER_BYTES} "
+                f"The class names of {self.name} are {len(text) - _MAX_JSON_BYTES} "
                 "bytes more than a bracelet holds. Shorten them."
             )
-        if len(line) + len(self.operations) > configuration.MAX_BYTES:
+        if len(text) + len(self.operations) > configuration.MAX_BYTES:
             raise DeviceError(
                 f"{self.name} is larger than the {configuration.MAX_BYTES} bytes a bracelet holds."
             )
-        return line + self.operations
+        return text + self.operations
 
 
 def encode_operations(script: Script) -> bytes:
@@ -70,23 +67,21 @@ def script_digest(script: Script) -> str:
 
 def unpack_script(data: bytes) -> Script:
     """The first script of an encoded configuration, with its class names."""
-    line, _, body = data.partition(b"\n")
-    header = json.loads(line)
-    program = header["programs"][0]
+    lines = data.split(b"\n", configuration.FIRST_PROGRAM_LINE + 1)
+    header = json.loads(lines[configuration.HEADER_LINE])
+    first_script = data[len(data) - sum(header["sizes"]) :][: header["sizes"][0]]
     operations = tuple(
         Operation(
             Action(action),
             *((0, high << 8 | low) if action == Action.DELAY else (high, low)),
             f"operation {n}",
         )
-        for n, (action, high, low) in enumerate(
-            configuration.split_operations(body[: program["bytes"]]), 1
-        )
+        for n, (action, high, low) in enumerate(configuration.split_operations(first_script), 1)
     )
     first = {"mlc": FIRST_RESULT_REGISTER, "fsm": FIRST_FSM_REGISTER}
     labels = {
         first[output[:3]] + int(output[3:]) - 1: {int(code): name for code, name in names.items()}
-        for output, names in program["labels"].items()
+        for output, names in json.loads(lines[configuration.FIRST_PROGRAM_LINE]).items()
     }
     return Script(operations, header["chip"], labels, source=header["name"])
 
@@ -121,7 +116,7 @@ def checked_model(script: Script) -> dict[str, int]:
     return model
 
 
-def describe_program(script: Script, plan: dict[str, Any]) -> dict[str, Any]:
+def _labels_by_output(script: Script) -> dict[str, Any]:
     labels = {}
     for register, names in script.labels.items():
         source, first = (
@@ -137,7 +132,7 @@ def describe_program(script: Script, plan: dict[str, Any]) -> dict[str, Any]:
         }
         if named and register >= first:
             labels[f"{source}{register - first + 1}"] = named
-    return {"bytes": len(encode_operations(script)), "labels": labels, "plan": plan}
+    return labels
 
 
 def package_script(
@@ -152,13 +147,11 @@ def package_script(
     for item, model in zip(scripts, models, strict=True):
         running = ("accel", "gyro") if model.get("odr_g") else ("accel",)
         usual = Planner(chip, Sampling(channels=running, external=external), model).plan()
-        programs.append(describe_program(item, all_day.plan(item, model, usual)))
-    header = {
-        "model": as_text(models[0]),
-        "programs": programs,
-        "capture_plan": Planner(chip, Sampling(external=external), models[0]).plan(),
-    }
-    if rules := all_day.rules(script, programs[0]["plan"]):
-        header["rules"] = rules
-    operations = b"".join(map(encode_operations, scripts))
-    return Package(name[:_MAX_LABEL_CHARACTERS], chip, script_digest(script), header, operations)
+        programs += [_labels_by_output(item), all_day.plan(item, model, usual)]
+    encoded = [encode_operations(item) for item in scripts]
+    header = {"model": as_text(models[0]), "sizes": [len(item) for item in encoded]}
+    rules = all_day.rules(script, programs[1])
+    capture_plan = Planner(chip, Sampling(external=external), models[0]).plan()
+    lines = [header | {"rules": rules} if rules else header, capture_plan, *programs]
+    name = name[:_MAX_LABEL_CHARACTERS]
+    return Package(name, chip, script_digest(script), lines, b"".join(encoded))

@@ -129,6 +129,8 @@ class Hub:
                 if self._broker and not self._broker.is_running:
                     log.warning("The embedded broker stopped; starting it again.")
                     self._broker.start()
+                if self._broker:
+                    self.fleet.announce_the_silent()
                 deliver_waiting(self.fleet, self._takes)
                 if self._home_assistant:
                     self._home_assistant.update()

@@ -4,8 +4,6 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-import skops.io
-
 from wristlab.errors import FileError
 from wristlab.files import read_bytes
 
@@ -37,10 +35,14 @@ _TRUSTED = [
 
 
 def dumps(estimator: Any) -> bytes:
+    import skops.io  # takes seconds, since it imports every estimator, and torch if it is there
+
     return bytes(skops.io.dumps(estimator, compression=zipfile.ZIP_DEFLATED, compresslevel=1))
 
 
 def load(path: Path) -> Any:
+    import skops.io
+
     data = read_bytes(path, _LIMIT_MB)
     try:
         return skops.io.loads(data, trusted=_TRUSTED)

@@ -10,8 +10,8 @@ import vfs
 flash = __import__("mount_flash").flash
 del sys.modules["mount_flash"]
 os.chdir("/")
-vfs.umount("/flash")
-vfs.umount("/")
+for name in ("/flash", "/d", "/s", "/"):
+    vfs.umount(name)
 vfs.mount(flash, "/")
 sys.path[:] = ["", ".frozen", "/lib"]
 if "boot.py" in os.listdir():

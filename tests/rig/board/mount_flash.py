@@ -18,4 +18,8 @@ except OSError:
             target.write(source.read())
 vfs.mount(flash, "/flash")
 os.chdir("/flash")
+# Every module keeps its path in the heap, so that must not depend on where the checkout is.
+for index, name in ((-2, "/d"), (-1, "/s")):
+    vfs.mount(vfs.VfsPosix(sys.path[index]), name)
+    sys.path[index] = name
 call("B")
