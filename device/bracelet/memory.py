@@ -16,10 +16,10 @@ class Memory:
         if hasattr(gc, "mem_free"):
             gc.collect()
             spare_bytes = gc.mem_free() - _CODE_BYTES
-        if spare_bytes < _TIGHT_BYTES:
+        if spare_bytes < _TIGHT_BYTES:  # then compile the rest without line numbers
             import micropython
 
-            micropython.opt_level(3)  # leaves line numbers out of what is compiled from now on
+            micropython.opt_level(3)  # type: ignore[attr-defined]
         self.window_packets = max(3, min(24, spare_bytes // (3 * _PACKET_BYTES)))
         self._rest = memoryview(bytearray(_FIXED_BYTES + self.window_packets * _PACKET_BYTES))
 
