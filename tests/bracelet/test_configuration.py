@@ -83,6 +83,8 @@ def test_a_power_cut_at_every_write_leaves_the_old_or_the_new_running(
 ):
     board = lab.board(file_system=file_system, speed=30)
     board.emulator.play(TILTED)
+    # With versions of one length, every push takes the same writes.
+    lab.workspace.devices.queue(board.id, 1000, "", "", b"", "failed")
     for name in ("older", "old"):
         lab.push(board, script("-", name), name)
     recognises(lab, board, "old")
@@ -91,6 +93,7 @@ def test_a_power_cut_at_every_write_leaves_the_old_or_the_new_running(
 
     def boot():
         before = lab.fleet.statuses[board.id]["boot"]
+        board.cut_power_at = None
         board.power_on()
         return lab.until(board, lambda status: status["boot"] != before and status["results"])
 
