@@ -29,14 +29,17 @@ def read_bytes(path: PathLike, limit_mb: int) -> bytes:
     limit_bytes = limit_mb << 20
     try:
         with open(path, "rb") as file:
-            too_large = os.fstat(file.fileno()).st_size > limit_bytes
-            data = b"" if too_large else file.read(limit_bytes + 1)
+            size = os.fstat(file.fileno()).st_size  # 0 for a pipe
+            too_large = size > limit_bytes
+            data = b"" if too_large else file.read(size or limit_bytes + 1)
     except FileNotFoundError:
         raise FileError(f"{path}: no such file. Check the path.") from None
     except IsADirectoryError:
         raise FileError(f"{path} is a folder. Name a file inside it.") from None
     except OSError as error:
         raise FileError(f"{path} cannot be read: {error.strerror}.") from None
+    except ValueError:
+        raise FileError(f"{str(path)!r} cannot be a file's name. Check the path.") from None
     if too_large or len(data) > limit_bytes:
         raise FileError(f"{path} is larger than the limit of {limit_mb} MB for this kind of file.")
     return data
@@ -50,12 +53,12 @@ def read_text(path: PathLike, limit_mb: int) -> str:
 def decode_text(data: bytes, path: PathLike) -> str:
     encoding = _marked_encoding(data)
     text = data.decode(encoding, "surrogateescape" if "utf-8" in encoding else "replace")
-    if not text.isascii() and "\0" not in text[:_SNIFF_BYTES]:
-        text = _with_western_code_page(text, path)
     text = text.rstrip("\0\x1a")
     if "\0" in text[:_SNIFF_BYTES]:
         kind = "a spreadsheet or an archive" if data.startswith(b"PK") else "a binary file"
         raise FileError(f"{path} is {kind}, not text. Save or export it as text first.")
+    if not text.isascii():
+        text = _with_western_code_page(text, path)
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -87,7 +90,15 @@ def _marked_encoding(data: bytes) -> str:
 
 def parse_json(text: str, source: PathLike) -> Any:
     try:
-        return json.loads(text)
+        document = json.loads(text)
+        if re.search(r"\\u[dD][89a-fA-F]", text):
+            json.dumps(document, ensure_ascii=False).encode()
+        return document
+    except UnicodeEncodeError as error:
+        raise FileError(
+            f"{source}: the escape {error.object[error.start]!a} is half of a character. "
+            "Remove it, or export the file again."
+        ) from None
     except json.JSONDecodeError as error:
         raise FileError(
             f"{source}, line {error.lineno}: not valid JSON ({error.msg}). "

@@ -145,7 +145,7 @@ def test_short_holes_are_interpolated_and_long_ones_stay_gaps(read):
     )
     assert (
         "3 missing values" in read.warnings[0]
-        and "100 samples are missing in 1 gaps" in read.warnings[1]
+        and "100 samples are missing at 2.00 s" in read.warnings[1]
     )
 
 

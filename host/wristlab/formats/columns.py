@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from dataclasses import dataclass
 
 from wristlab.recording import DEFAULT_LABEL_SET, SENSOR_UNITS
@@ -58,7 +59,7 @@ def per_standard_unit(quantity: str, unit: str) -> float | None:
     plain = plain.replace("µ", "u").replace("μ", "u").replace("/sec", "/s").replace("/s/s", "/s2")
     scaled = re.fullmatch(r"([0-9]*\.?[0-9]+)?(.*)", plain, re.S)
     count = scaled and _PER_STANDARD_UNIT[quantity].get(scaled[2])
-    if not scaled or not count or not float(scaled[1] or 1):
+    if not scaled or not count or not 1e-12 <= float(scaled[1] or 1) <= 1e6:
         return None
     return count / float(scaled[1] or 1)
 
@@ -72,7 +73,7 @@ def standard_unit(sensor: str) -> str:
 
 
 def classify(heading: str) -> Column:
-    heading = " ".join(heading.strip().lstrip("#").split())
+    heading = " ".join(unicodedata.normalize("NFC", heading).strip().lstrip("#").split())
     bracketed = _BRACKETED.fullmatch(heading) if len(heading) < 200 else None
     name, unit = bracketed.groups() if bracketed else (heading, "")
     if not bracketed and name.lower().startswith("label_") and name.lower() != "label_0":

@@ -40,12 +40,13 @@ def parse_sample(document: dict[str, Any], path: Path, options: ReadOptions) -> 
                 read_text(path.parent / LABELS_NAME, 64), path.parent / LABELS_NAME
             )["structuredLabels"]
             for item in ranges.get(path.name, ()):
-                labels[item["startIndex"] : item["endIndex"] + 1] = str(item["label"]) * (
-                    item["label"] != UNLABELLED
-                )
+                first, last, label = item["startIndex"], item["endIndex"], item["label"]
+                if not (0 <= first <= last and isinstance(label, str | int)):
+                    raise ValueError(f"{LABELS_NAME} gives it the range {str(item)[:80]}")
+                labels[first : last + 1] = "" if label == UNLABELLED else str(label)
         elif path.name.count(".") > 1:  # its exports are named label.id.json
             labels[:] = path.name.split(".")[0]
-    except (AttributeError, KeyError, TypeError, ValueError) as error:
+    except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
         raise FileError(
             f"{path} is not a whole Edge Impulse sample ({error}). Export it again."
         ) from None

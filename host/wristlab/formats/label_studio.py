@@ -51,7 +51,7 @@ def parse_annotations(document: list[dict[str, Any]], path: Path) -> list[Task]:
                 LabelRange(
                     float(r["value"]["start"]),
                     float(r["value"]["end"]),
-                    str(r["value"]["timeserieslabels"][0]),
+                    _first_label(r["value"]["timeserieslabels"]),
                     r["from_name"].removeprefix(f"{_CONTROL}_")
                     if r.get("from_name", "").startswith(f"{_CONTROL}_")
                     else DEFAULT_LABEL_SET,
@@ -63,6 +63,7 @@ def parse_annotations(document: list[dict[str, Any]], path: Path) -> list[Task]:
             AttributeError,
             IndexError,
             KeyError,
+            OverflowError,
             StopIteration,
             TypeError,
             ValueError,
@@ -74,6 +75,12 @@ def parse_annotations(document: list[dict[str, Any]], path: Path) -> list[Task]:
             ) from None
         tasks.append(Task(PurePosixPath(unquote(url)).name, ranges))
     return tasks
+
+
+def _first_label(labels: Any) -> str:
+    if not (isinstance(labels, list) and isinstance(labels[0], str | int)):
+        raise TypeError("'timeserieslabels' should be a list of names")
+    return str(labels[0])
 
 
 def _control(label_set: str) -> str:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from wristlab.errors import FileError
 from wristlab.files import PathLike, read_text
 from wristlab.formats.columns import Column, per_standard_unit, standard_unit, unit_choices
-from wristlab.formats.table import Table, parse_table
+from wristlab.formats.table import MAX_MAGNITUDE, Table, parse_table
 from wristlab.formats.timing import Floats, Grid, checked_rate, fill_missing, on_grid
 from wristlab.recording import DEFAULT_LABEL_SET, SENSOR_UNITS, LabelRange, Recording, runs
 
@@ -21,6 +21,8 @@ LOG_LIMIT_MB = 512
 _RATE_DISAGREEMENT = 0.1
 # Unix times between 2001 and 2128 show their unit by their size.
 _EPOCH_UNITS = (("s", 1e9), ("ms", 1e12), ("us", 1e15), ("ns", 1e18))
+
+_DATE = re.compile(r"(\d{4}-\d\d-\d\d(?:[T ][\d:.]+)?) ?(?:Z|UTC|([+-])(\d\d):?(\d\d)?)?")
 
 
 @dataclass(frozen=True)
@@ -70,9 +72,9 @@ def parse_log(text: str, source: str, options: ReadOptions) -> Log:
         if keep
     ]
     log = signals_log(source, values[:, has_values], columns, options)
-    log.warnings[:0] = table.warnings
     log.line_numbers = table.line_numbers
     _read_times(table, log, options)
+    log.warnings[:0] = table.warnings
     for index, column in enumerate(table.columns):
         if column.role == "wearer" and log.wearers is None:
             log.wearers = _one_spelling(log, np.array(table.texts(index), dtype=object))
@@ -85,6 +87,14 @@ def signals_log(
     source: str, values: Floats, columns: Sequence[Column], options: ReadOptions
 ) -> Log:
     """Convert to standard units and put the sensors first, each in x, y, z order."""
+    if not values.size:
+        raise FileError(f"{source} holds no sensor values. Check that it is the right file.")
+    check_distinct(source, [column.name for column in columns])
+    for row, position in np.argwhere(np.abs(values) > MAX_MAGNITUDE)[:1]:
+        raise FileError(
+            f"{source}, row {row + 1}: {columns[position].heading} is infinite or far too large. "
+            "Correct or empty the value."
+        )
     units = []
     for position, column in enumerate(columns):
         is_sensor = column.role == "sensor" and not (column.sensor == "external" and column.is_raw)
@@ -102,6 +112,12 @@ def signals_log(
             "learners can use it; for a sensor tree, record acceleration with g."
         )
     return log
+
+
+def check_distinct(source: str, channels: Sequence[str]) -> None:
+    for name, count in Counter(channels).items():
+        if count > 1:
+            raise FileError(f"{source}: {count} columns are {name}. Keep one of them.")
 
 
 def _signal_columns(table: Table) -> list[int]:
@@ -150,12 +166,10 @@ def _read_times(table: Table, log: Log, options: ReadOptions) -> None:
         times = table.numbers([index])[:, 0]
     except FileError as error:
         try:
-            stamps = [re.sub(r"(Z|[+-]\d\d:\d\d)$", "", text) for text in table.texts(index)]
-            dates = np.array(stamps, dtype="datetime64[us]")
+            times, unit = _dates_us(table.texts(index)), "us"
         except ValueError:
             log.missing_rate_reason = f"its times cannot be read ({error})"
             return
-        times, unit = np.where(np.isnat(dates), np.nan, dates.astype(np.int64)), "us"
     for row in np.flatnonzero(np.isnan(times))[:1]:
         log.missing_rate_reason = f"line {table.line_numbers[row]} has no time"
         return
@@ -181,6 +195,20 @@ def _read_times(table: Table, log: Log, options: ReadOptions) -> None:
         return
     log.times_s = (times - times[0]) / per_second
     log.details = {"time_origin": float(times[0]), "time_per_second": per_second}
+
+
+def _dates_us(texts: Sequence[str]) -> Floats:
+    """Unix microseconds. The offset counts, since it changes when summer time begins or ends."""
+    stamps, offsets_min = [], []
+    for text in texts:
+        date = _DATE.fullmatch(text)
+        if text and not date:
+            raise ValueError(text)
+        stamp, sign, hours, minutes = date.groups("0") if date else ("NaT", "+", "0", "0")
+        stamps.append(stamp)
+        offsets_min.append((60 * int(hours) + int(minutes)) * (-1 if sign == "-" else 1))
+    dates = np.array(stamps, dtype="datetime64[us]") - np.array(offsets_min, "timedelta64[m]")
+    return np.where(np.isnat(dates), np.nan, dates.astype(np.int64))
 
 
 def _add_label_column(log: Log, name: str, texts: NDArray[np.object_]) -> None:

@@ -1,7 +1,9 @@
 """Exports of Sensor Logger and phyphox: a folder or a zip with a file for each sensor."""
 
+import lzma
 import re
 import zipfile
+import zlib
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -11,7 +13,7 @@ import numpy as np
 
 from wristlab.errors import FileError
 from wristlab.files import decode_text, read_text
-from wristlab.formats.logs import LOG_LIMIT_MB, Log, ReadOptions, parse_log
+from wristlab.formats.logs import LOG_LIMIT_MB, Log, ReadOptions, check_distinct, parse_log
 from wristlab.formats.timing import interpolate
 
 _MAIN_FILES = ("totalacceleration.csv", "raw data.csv", "accelerometer.csv", "gyroscope.csv")
@@ -23,6 +25,9 @@ _HEADINGS = {
     "gyroscope.csv": "gyro_{}[rad/s]",
 }
 _BARE_AXIS = re.compile(r'(?<![\w ])"?([xyz])"?(?![\w ])', re.I)
+_ZIP_ERRORS = (
+    EOFError, OSError, RuntimeError, ValueError, lzma.LZMAError, zipfile.BadZipFile, zlib.error
+)  # fmt: skip
 
 Readers = dict[str, Callable[[], str]]
 
@@ -58,6 +63,11 @@ def read_export(path: Path, options: ReadOptions) -> Log:
                     raise FileError(
                         f"{path}: {member.filename} is larger than the limit of {LOG_LIMIT_MB} MB."
                     )
+                # Damage to a name, or to a length that then swallows the next entries, would
+                # pass for a sensor that was not recorded.
+                archive.open(member).close()
+                if b"PK\1\2" in member.comment + member.extra:
+                    raise zipfile.BadZipFile("its list of files is damaged")
                 return lambda: decode_text(archive.read(member), f"{path}/{member.filename}")
 
             return _merge(
@@ -65,7 +75,7 @@ def read_export(path: Path, options: ReadOptions) -> Log:
                 {Path(m.filename).name.lower(): reader(m) for m in archive.infolist()},
                 options,
             )
-    except (OSError, zipfile.BadZipFile, NotImplementedError, RuntimeError) as error:
+    except _ZIP_ERRORS as error:
         raise FileError(
             f"{path} cannot be read as a zip file ({error}). Unpack it, and import the folder."
         ) from None
@@ -87,6 +97,10 @@ def _aligned(log: Log, other: Log) -> np.ndarray:
         raise FileError(
             f"{other.source} cannot be joined with {log.source} without both their times."
         )
+    if len(other.times_s) < 2 or (np.diff(other.times_s) < 0).any():
+        raise FileError(
+            f"{other.source} has only one sample, or its time runs backward. Export it again."
+        )
     own_s, other_s = (
         float(part.details["time_origin"] / part.details["time_per_second"])
         for part in (log, other)
@@ -106,19 +120,20 @@ def _merge(source: str, readers: Readers, options: ReadOptions) -> Log:
         gyro = _part(source, readers, "gyroscope.csv", options)
         log.values = np.hstack([log.values, _aligned(log, gyro)])
         log.channels, log.units = log.channels + gyro.channels, log.units + gyro.units
+        check_distinct(source, log.channels)
     log.source = source
     return log
 
 
 def _with_gravity(log: Log, readers: Readers, options: ReadOptions) -> Log:
     if log.channels[0] == "linear_accel_x" and "gravity.csv" in readers:
-        log.values = log.values + _aligned(
-            log,
-            _part(
-                str(Path(log.source).parent), readers, "gravity.csv", replace(options, rate_hz=None)
-            ),
-        )
+        gravity = _part(str(Path(log.source).parent), readers, "gravity.csv", options)
         log.channels = [name.removeprefix("linear_") for name in log.channels]
+        if gravity.channels != log.channels:
+            raise FileError(
+                f"{gravity.source} does not have the same axes as {log.source}. Export them again."
+            )
+        log.values = log.values + _aligned(log, gravity)
         log.warnings = [warning for warning in log.warnings if "gravity" not in warning]
         lines = readers["metadata.csv"]().lower().split("\n") if "metadata.csv" in readers else []
         metadata = dict(zip(*(line.split(",") for line in [*lines, "", ""][:2]), strict=False))

@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,10 +15,13 @@ from wristlab.formats.columns import Column, classify
 
 MAX_HEADER_LINE = 100
 MAX_COLUMNS = 512
+MAX_MAGNITUDE = 1e30  # in any unit, it still fits the float32 that learners use
 _MAX_LINE_CHARACTERS = 20_000
+_SAMPLED_ROWS = 5000
 _SEPARATORS = ("\t", ";", ",", "|")
 _MISSING = frozenset(("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "?"))
-_SPACED_HEADING = re.compile(r"[^\s\[(]+(?:\s*[\[(][^\])]*[\])])?")
+_SPACED_HEADING = re.compile(r"[^\s\[(]+(?:\s*[\[(][^\])]{0,200}[\])])?")
+_SPREADSHEET_ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!")
 _FORMULA_START = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
@@ -46,31 +50,34 @@ class Table:
 
     def numbers(self, indexes: Sequence[int]) -> NDArray[np.float64]:
         """A column per index, with NaN where a value is missing."""
-        values = self._plain_numbers(indexes)
+        decimal = self.decimal or self._decimal_mark(indexes)
+        values = self._plain_numbers(indexes) if decimal == "." else None
         if values is None:
-            decimal = self.decimal or self._decimal_mark(indexes)
             values = np.column_stack([self._parse(index, decimal) for index in indexes])
-        for row, position in np.argwhere(np.isinf(values))[:1]:
+        for row, position in np.argwhere(np.abs(values) > MAX_MAGNITUDE)[:1]:
             heading = self.columns[indexes[position]].heading
-            raise FileError(f"{self.place(row)}: {heading} is infinite. Correct or empty the cell.")
+            raise FileError(
+                f"{self.place(row)}: {heading} is infinite or far too large. Correct or empty "
+                "the cell."
+            )
         return values
 
     def _plain_numbers(self, indexes: Sequence[int]) -> NDArray[np.float64] | None:
         """NumPy's parser is ten times faster, and serves when every cell is an ordinary number."""
-        if self.decimal == "," or self.separator == ";":
-            return None
         if self.separator and any(
             line.rstrip(f"{self.separator} ").count(self.separator) >= len(self.columns)
             for line in self.lines
         ):
             return None
         try:
-            return np.loadtxt(
+            values = np.loadtxt(
                 self.lines, delimiter=self.separator, usecols=indexes, ndmin=2, comments=None,
                 quotechar='"',
             )  # fmt: skip
         except ValueError:
             return None
+        # NumPy joins lines within quotes, which would shift the labels against the samples.
+        return values if len(values) == len(self.lines) else None
 
     def _rows(self) -> list[list[str]]:
         if self._cells is None:
@@ -85,24 +92,48 @@ class Table:
                 self._cells.append(cells + [""] * (width - len(cells)))
         return self._cells
 
+    @cached_property
+    def _sample(self) -> list[list[str]]:
+        """The first cells of each column."""
+        rows = [split_cells(line, self.separator) for line in self.lines[:_SAMPLED_ROWS]]
+        return [
+            [row[index].strip() if index < len(row) else "" for row in rows]
+            for index in range(len(self.columns))
+        ]
+
     def _decimal_mark(self, indexes: Sequence[int]) -> str:
-        cells = [(n, row[i].strip()) for n, row in enumerate(self._rows()[:5000]) for i in indexes]
-        for mark, other in ((",", "."), (".", ",")):
-            grouped = re.compile(rf"[-+]?[1-9][0-9]{{0,2}}(\{mark}[0-9]{{3}})+(\{other}[0-9]*)?")
-            marked = [(n, cell) for n, cell in cells if mark in cell]
-            if any(not grouped.fullmatch(cell) for _, cell in marked):
-                return mark
-        marked = [(n, cell) for n, cell in cells if "," in cell or "." in cell]
+        columns = [self._sample[index] for index in indexes]
+        if proven := _proven_mark([cell for column in columns for cell in column]):
+            return proven
+        marked = sorted(
+            (n, cell) for c in columns for n, cell in enumerate(c) if "," in cell or "." in cell
+        )
         if not marked:
             return "."
         row, cell = marked[0]
         mark = "," if "," in cell else "."
         if any(text.count(mark) > 1 for _, text in marked):
             return "," if mark == "." else "."
+        others = [
+            text
+            for column, texts in zip(self.columns, self._sample, strict=True)
+            if column.role in ("time", "sensor", "extra")
+            for text in texts
+            if re.fullmatch(r"[-+]?[0-9.,]+", text)
+        ]
+        if proven := _proven_mark(others):
+            if proven != mark:
+                self.warnings.append(
+                    f"{self.place(row)}: in {cell!r} the {mark!r} was read as marking thousands, "
+                    f"because other columns mark decimals with {proven!r}."
+                )
+            return proven
         # Every mark has three digits after it. With fixed decimals, every number would have one.
-        is_fixed = any(all(mark in r[i] for r in self._rows()[:5000]) for i in indexes)
-        has_small = any(re.fullmatch(r"-?[1-9][0-9]{0,2}", text) for _, text in cells)
-        if (mark == "." and self.separator != ";") or (is_fixed and not has_small):
+        is_fixed = any(all(mark in text for text in column) for column in columns)
+        small = [t for c in columns for t in c if re.fullmatch(r"-?[1-9][0-9]{0,2}", t)]
+        has_hundreds = any(len(text.lstrip("-")) == 3 for text in small)
+        is_usual = self.separator == "," or (self.separator != ";" and not has_hundreds)
+        if (mark == "." and is_usual) or (is_fixed and not small):
             return mark
         raise FileError(
             f"{self.place(row)}: in {cell!r} the {mark!r} could mark decimals or thousands. "
@@ -111,7 +142,7 @@ class Table:
 
     def _parse(self, index: int, decimal: str) -> NDArray[np.float64]:
         group = "." if decimal == "," else ","
-        grouped = re.compile(rf"[-+]?[1-9][0-9]{{0,2}}(\{group}[0-9]{{3}})+(\{decimal}[0-9]*)?")
+        grouped = _grouped(group, decimal)
         values = np.empty(len(self.lines))
         for row, cells in enumerate(self._rows()):
             text = cells[index].strip().replace("−", "-")
@@ -128,6 +159,19 @@ class Table:
                     ) from None
                 values[row] = math.nan
         return values
+
+
+def _grouped(group: str, decimal: str) -> re.Pattern[str]:
+    return re.compile(rf"[-+−]?[1-9][0-9]{{0,2}}(\{group}[0-9]{{3}})+(\{decimal}[0-9]*)?")
+
+
+def _proven_mark(cells: Sequence[str]) -> str | None:
+    """The mark that stands, in some cell, where it cannot separate thousands."""
+    for mark, other in ((",", "."), (".", ",")):
+        grouped = _grouped(mark, other)
+        if any(mark in cell and not grouped.fullmatch(cell) for cell in cells):
+            return mark
+    return None
 
 
 def split_cells(line: str, separator: str | None) -> list[str]:
@@ -147,7 +191,7 @@ def parse_table(text: str, source: str, decimal: str | None = None) -> Table:
     kept = [
         number
         for number in range(header + 1, len(lines))
-        if lines[number].strip(filler)[:1] not in ("", "#") and lines[number].strip() != heading
+        if _holds_cells(lines[number].strip(filler)) and lines[number].strip() != heading
     ]
     if not kept:
         raise FileError(f"{source} has headings on line {header + 1} but no samples below them.")
@@ -159,6 +203,11 @@ def parse_table(text: str, source: str, decimal: str | None = None) -> Table:
         table.lines.pop()
         table.line_numbers = table.line_numbers[:-1]
     return table
+
+
+def _holds_cells(line: str) -> bool:
+    """A row that starts with a spreadsheet's error value is no comment."""
+    return line[:1] not in ("", "#") or line.startswith(_SPREADSHEET_ERRORS)
 
 
 def _find_header(lines: list[str], source: str) -> tuple[int, list[Column], str | None]:

@@ -11,6 +11,8 @@ from wristlab.recording import true_runs
 MAX_FILLED_S = 0.25
 MAX_ROWS = 40_000_000
 RATE_LIMITS_HZ = (0.01, 20_000)
+# Beyond a size that costs little, a grid this much longer than the file comes from a stray time.
+_MAX_ROWS_PER_SAMPLE, _CHEAP_VALUES = 1000, 2_000_000
 _SKIP_FACTOR = 1.6
 _MAX_WANDER_SAMPLES = 2
 
@@ -48,10 +50,11 @@ def on_grid(times_s: Floats, values: Floats, source: str) -> Grid:
         # Samples were stamped in bursts or by a coarse clock: long steps are not missing samples.
         is_skip = steps > max(MAX_FILLED_S, _SKIP_FACTOR * np.quantile(steps, 0.9))
     period_s = steps[~is_skip].mean() or steps.mean()
-    rate_hz = checked_rate(1 / period_s, source)
+    rate_hz = checked_rate(1 / float(period_s) if period_s else np.inf, source)
     rate_hz = round(rate_hz) if abs(rate_hz - round(rate_hz)) < 2e-4 * rate_hz else rate_hz
     rate_hz = float(f"{rate_hz:.7g}")
-    if times_s[-1] * rate_hz * values.shape[1] > MAX_ROWS * 6:
+    allowed = min(max(_MAX_ROWS_PER_SAMPLE * values.size, _CHEAP_VALUES), MAX_ROWS * 6)
+    if times_s[-1] * rate_hz * values.shape[1] > allowed:
         raise FileError(
             f"{source}: the times span {times_s[-1]:.0f} s, too long at {rate_hz:g} Hz for one "
             "recording. Correct a stray time, or split the file at its long pauses."
@@ -96,10 +99,17 @@ def fill_missing(values: Floats, rate_hz: float, source: str) -> list[str]:
             filled += len(rows)
     is_gap = np.isnan(values).any(axis=1)
     values[is_gap] = np.nan
-    notes = [f"{source}: {filled} missing values were interpolated."] if filled else []
+    notes = []
+    if filled:
+        counted = "1 missing value was" if filled == 1 else f"{filled} missing values were"
+        notes.append(f"{source}: {counted} interpolated.")
     if gaps := true_runs(np.asarray(is_gap)):
+        counted = "1 sample is" if is_gap.sum() == 1 else f"{is_gap.sum()} samples are"
+        start = f"at {gaps[0][0] / rate_hz:.2f} s"
         notes.append(
-            f"{source}: {is_gap.sum()} samples are missing in {len(gaps)} gaps, the first at "
-            f"{gaps[0][0] / rate_hz:.2f} s. They stay gaps."
+            f"{source}: {counted} missing {start}. That stays a gap."
+            if len(gaps) == 1
+            else f"{source}: {counted} missing in {len(gaps)} gaps, the first {start}. "
+            "They stay gaps."
         )
     return notes

@@ -1,5 +1,6 @@
 """Bring files and folders into a workspace."""
 
+import os
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -48,11 +49,14 @@ def import_files(
 
     In a folder of class folders, a file without labels of its own gets its folder's name.
     """
-    found = [item for path in map(Path, paths) for item in _walk(path, None)]
+    try:
+        found = [(*item, root) for root in map(Path, paths) for item in _walk(root, None)]
+    except OSError as error:
+        raise FileError(f"{error.filename} cannot be read: {error.strerror}.") from None
     # Annotations need their recordings, so they come last.
     found.sort(key=lambda item: item[0].suffix.lower() == ".json")
     outcomes = []
-    for number, (path, folder_label) in enumerate(found):
+    for number, (path, folder_label, root) in enumerate(found):
         progress("Importing", number / len(found))
         notes: list[str] = []
         try:
@@ -66,9 +70,8 @@ def import_files(
                 for recording in recordings:
                     whole = label or (None if recording.labels else folder_label)
                     recording = recording.labelled(whole, label_set) if whole else recording
-                    stored.append(
-                        workspace.add(replace(recording, wearer=wearer or recording.wearer))
-                    )
+                    name, owner = _name(path, root), wearer or recording.wearer
+                    stored.append(workspace.add(replace(recording, name=name, wearer=owner)))
         except WristlabError as error:
             reason = str(error) if str(path) in str(error) else f"{path}: {error}"
             outcomes.append(Imported(str(path), "refused", notes=(reason,)))
@@ -80,6 +83,12 @@ def import_files(
             outcomes.append(Imported(str(path), outcome, *facts, tuple(notes)))
             notes = []
     return outcomes
+
+
+def _name(path: Path, root: Path) -> str:
+    """With its class folder, since each of those may well hold a 1.csv."""
+    name = path.name if path == root else path.relative_to(root).as_posix()
+    return os.fsencode(name).decode(errors="replace")
 
 
 def _walk(path: Path, label: str | None, depth: int = 0) -> Iterator[tuple[Path, str | None]]:
@@ -112,7 +121,7 @@ def _annotate(workspace: Workspace, path: Path, task: label_studio.Task) -> Impo
     names = {task.file_name, re.sub(r"^[0-9a-f]{8}-", "", task.file_name)}
     infos = workspace.recordings()
     exported = [info for info in infos if export_name(info, ".csv") in names]
-    matches = [info for info in infos if info.name in names] or exported
+    matches = [info for info in infos if Path(info.name).name in names] or exported
     if len(matches) != 1:
         problem = (
             "Import that file first."
@@ -123,7 +132,7 @@ def _annotate(workspace: Workspace, path: Path, task: label_studio.Task) -> Impo
             f"{path} labels {task.file_name}, which does not name one recording. {problem}"
         )
     (info,) = matches
-    details = info.details if info.name in names else {}
+    details = info.details if Path(info.name).name in names else {}
     origin, per_second = details.get("time_origin", 0), details.get("time_per_second", 1)
     for item in task.ranges:
         start_s, end_s = ((time - origin) / per_second for time in (item.start_s, item.end_s))
