@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,6 +20,7 @@ if TYPE_CHECKING:  # these take seconds to import, so they wait until a folder p
 
 FORMAT = 1
 DESCRIPTION_NAME, ESTIMATOR_NAME = "model.json", "estimator.skops"
+_MAX_RATE_HZ, _MAX_WINDOW_SAMPLES = 20_000, 10_000_000
 
 
 @dataclass(frozen=True)
@@ -61,11 +62,49 @@ def read_description(folder: PathLike) -> dict[str, Any]:
             f"Make one with 'wristlab train -o {folder}'."
         )
     description = parse_json(read_text(path, 16), path)
-    if isinstance(description, dict):
-        check_format(description, FORMAT, path)
-        if {"learner", "task", "classes"} <= description.keys():
-            return description
-    raise FileError(f"{path} is damaged. Train the model again.")
+    if not isinstance(description, dict):
+        raise FileError(f"{path} is damaged. Train the model again.")
+    check_format(description, FORMAT, path)
+    classes = description.get("classes")
+    _require(
+        path,
+        learner=isinstance(description.get("learner"), str),
+        task=isinstance(description.get("task"), str),
+        classes=isinstance(classes, dict) and classes and all(map(_are_names, classes.values())),
+        files=_are_names(description.get("files", [])),
+        data=isinstance(description.get("data", {}), dict),
+    )
+    return description
+
+
+def _require(path: Path, **is_sound: object) -> None:
+    for key, verdict in is_sound.items():
+        if not verdict:
+            raise FileError(f"{path} is damaged at {key!r}. Train the model again.")
+
+
+def _are_names(value: Any) -> bool:
+    return isinstance(value, list) and all(isinstance(name, str) for name in value)
+
+
+def _is_within(value: Any, low: float, high: float) -> bool:
+    return type(value) in (int, float) and low <= value <= high
+
+
+def _check_activity(path: Path, description: dict[str, Any]) -> None:
+    channels, windowing, resting = map(description.get, ("channels", "windowing", "resting_bpm"))
+    _require(
+        path,
+        channels=channels and _are_names(channels),
+        rate_hz=_is_within(description.get("rate_hz"), 0.01, _MAX_RATE_HZ),
+        windowing=isinstance(windowing, dict)
+        and windowing.get("kind") in ("sliding", "events", "changes")
+        and type(windowing.get("length")) is int
+        and _is_within(windowing["length"], 2, _MAX_WINDOW_SAMPLES)
+        and _is_within(windowing.get("overlap"), 0, 1),
+        resting_bpm=isinstance(resting, dict)
+        and all(isinstance(bpm, int | float) for bpm in resting.values()),
+    )
 
 
 def save_model(folder: Path, description: dict[str, Any], files: dict[str, bytes]) -> None:
@@ -82,7 +121,8 @@ def save_model(folder: Path, description: dict[str, Any], files: dict[str, bytes
         for name, data in files.items():
             stack.enter_context(replacing(folder / name)).write_bytes(data)
     for name in set(earlier) - set(description["files"]):
-        (folder / Path(name).name).unlink(missing_ok=True)
+        with suppress(OSError, ValueError):  # the new model is whole without this
+            (folder / Path(name).name).unlink()
 
 
 def load_model(
@@ -100,11 +140,13 @@ def load_model(
     if label_set and label_set not in label_sets:
         raise FileError(f"{folder} has no label set {label_set!r}, only {', '.join(label_sets)}.")
     if description["learner"] == SENSOR_TREE:
-        return SensorModel(
-            mlc.read_program(folder), label_sets.index(label_set) if label_set else 0
-        )
+        program, tree = mlc.read_program(folder), label_sets.index(label_set) if label_set else 0
+        _require(Path(folder) / DESCRIPTION_NAME, classes=tree < len(program.trees))
+        return SensorModel(program, tree)
     if description["task"] not in TASKS:
         raise FileError(f"{folder} has the unknown task {description['task']!r}. Upgrade Wristlab.")
+    if description["task"] == "activity":
+        _check_activity(Path(folder) / DESCRIPTION_NAME, description)
     from wristlab.learn.activity import ActivityModel
     from wristlab.learn.gestures.model import GestureModel
 

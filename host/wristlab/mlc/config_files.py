@@ -49,7 +49,24 @@ def read_config(path: PathLike, chip: str | None = None) -> Script | Program:
             f"{source} holds {len(script.operations)} register operations; a script has 1 to "
             f"{MAX_OPERATIONS}. Check that it is the right file."
         )
+    _check_names(script)
     return _for_chip(script, chip, path)
+
+
+def _check_names(script: Script) -> None:
+    for register, names in script.labels.items():
+        for code, name in names.items():
+            if not (0 <= register <= 0x7F and 0 <= code <= 0xFF):
+                raise FileError(
+                    f"{script.source}: the class {name[:40]!r} must name a result from 0 to 255 "
+                    "in a register from 00 to 7F. Export the script again."
+                )
+    for item in script.identifiers:
+        if not (0 <= item.fifo_tag <= 0xFF and 0 <= item.address <= 0xFFFF):
+            raise FileError(
+                f"{script.source}: the identifier {item.label[:40]!r} must have a tag of one byte "
+                "and an id of two. Export the script again."
+            )
 
 
 def _for_chip(script: Script, wanted: str | None, path: Path) -> Script:

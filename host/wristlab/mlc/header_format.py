@@ -17,9 +17,10 @@ from wristlink import __version__
 
 SHAPES = ("mems-conf", "ucf-extended", "ucf")
 
-_STRING = r'"(?:[^"\\\n]|\\.)*"'
+# An unclosed string matches too. Otherwise every quote inside it would start another search.
+_STRING = r'"(?:[^"\\\n]|\\.)*+"?'
 _COMMENT_OR_STRING = re.compile(rf"{_STRING}|/\*.*?(?:\*/|\Z)|//[^\n]*", re.S)
-_ARRAY_START = re.compile(r"\b(\w+)\s+(\w+)\s*\[\s*\w*\s*\]\s*=\s*\{")
+_ARRAY_START = re.compile(r"\b(\w+)\s+(\w+)\s*\[\s*+\w*+\s*\]\s*=\s*\{")
 _TOKEN = re.compile(rf'{_STRING}|[{{}},]|[^{{}},"]+')
 _OPERATION_FIELDS = {
     "ucf_line_t": ("address", "data"),
@@ -114,6 +115,8 @@ def _text(literal: str) -> str:
     def unescape(match: re.Match[bytes]) -> bytes:
         return bytes([int(match[1], 8) & 0xFF]) if match[1] else _ESCAPES.get(match[2], match[2])
 
+    if not re.fullmatch(r'".*"', literal, re.S):
+        raise ValueError(f"{literal[:40]!r} should be text in double quotes")
     raw = re.sub(rb"\\(?:([0-7]{1,3})|(.))", unescape, literal[1:-1].encode())
     return raw.decode(errors="replace")
 

@@ -112,8 +112,11 @@ def from_json(document: dict[str, Any], source: str) -> Program:
         given = document.get("sensors") or {}
         _refuse_unknown_keys(given, SensorSettings)
         for key, value in given.items():
-            if key != "accel_mode" and not (value is None and "range" in key):
+            if key == "accel_mode":
+                _typed(value, str)
+            elif not (value is None and "range" in key):
                 _number(value)
+                _check_setting(key, value)
         defaults = asdict(default_sensors(draft.device, draft.rate_hz, draft.inputs))
         return Program(**parts, sensors=SensorSettings(**defaults | given))
 
@@ -129,6 +132,11 @@ def _number(value: Any) -> float:
     if type(value) not in (int, float) and value not in ("inf", "-inf"):
         raise ValueError(f"{str(value)[:40]!r} should be a number")
     return value if type(value) is int and abs(value) < 1e9 else float(value)
+
+
+def _check_setting(key: str, value: Any) -> None:
+    if isinstance(value, str) or not 0 <= value < 1e6:
+        raise ValueError(f"{key} cannot be {str(value)[:40]}; use a value from the data sheet")
 
 
 def _integers(values: Any) -> tuple[int, ...]:

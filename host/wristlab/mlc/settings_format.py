@@ -1,5 +1,6 @@
 """MEMS Studio's `mlc_settings.json`, and the tree files that it names."""
 
+import os
 import re
 from dataclasses import replace
 from pathlib import Path, PureWindowsPath
@@ -69,6 +70,8 @@ def parse_settings(document: dict[str, Any], path: Path) -> Program:
 
 def _quantity(text: Any) -> float:
     value = float(re.sub(r"[^0-9.]", "", str(text)))
+    if value >= 1e6:
+        raise ValueError(f"{str(text)[:40]!r} is no rate or range; use a value from the data sheet")
     return int(value) if value.is_integer() else value
 
 
@@ -111,7 +114,7 @@ def _feature(
 def _tree(entry: dict[str, Any], program: Program, folder: Path, names: dict[str, int]) -> Tree:
     written = PureWindowsPath(entry["filename"])  # takes both kinds of slash
     path = folder / written.as_posix()
-    if not path.exists():
+    if not os.path.exists(path):  # Path.exists raises for a name that is too long
         path = folder / written.name
     labels = {int(result["value"]): str(result["label"]) for result in entry.get("results", [])}
     tree = parse_tree(read_text(path, TREE_LIMIT_MB), program, str(path), labels, names)

@@ -15,7 +15,7 @@ _TEST = re.compile(
     r"\s*(?::\s*(?P<leaf>.*))?",
     re.I,
 )
-_COUNTS = re.compile(r"\s(?:\([0-9.,/ ]+\)|\{[^{}]*=[^{}]*\})$")
+_COUNTS = re.compile(r"\s(?:\([0-9.,/ ]+\)|\{[^{}=]*=[^{}]*\})$")
 _MAX_LINES = 20_000
 
 
