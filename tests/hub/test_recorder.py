@@ -1,6 +1,7 @@
 """The recorder with bad input and a failing database."""
 
 import contextlib
+import json
 import random
 import sqlite3
 
@@ -11,11 +12,13 @@ from hypothesis import strategies as st
 
 from rig.lab import Lab
 from rig.network import eventually
+from wristlab.chip_facts import TAG_TIMESTAMP
 from wristlab.hub.capturing import start_capture
+from wristlab.hub.doctor import examine
 from wristlab.hub.fleet import Fleet
 from wristlab.hub.recorder import Recorder, in_share
 from wristlab.store import Workspace
-from wristlab.store.captures import read_notes
+from wristlab.store.captures import Captures, read_notes
 from wristlab.store.decoding import read_header
 from wristlink import packets
 
@@ -132,3 +135,75 @@ def test_a_workspace_with_many_bracelets_still_connects(lab):
             lab.workspace.devices.pair(f"bracelet-{number:06d}")
     with Fleet(lab.workspace, lab.address) as fleet:
         assert len(fleet.overview()) == 800
+
+
+def note_packet(notes, sequence, capture=1, boot=1):
+    header = bytearray(packets.HEADER_BYTES)
+    packets.write_identity(header, packets.NOTE, 0, boot, sequence, capture, 0)
+    return bytes(header) + json.dumps(notes).encode()
+
+
+def with_notes(packet, change):
+    return packet[: packets.HEADER_BYTES] + json.dumps(change(read_notes(packet)[0])).encode()
+
+
+def test_a_damaged_timestamp_moves_no_sample(real_packets, tmp_path):
+    stream, values = [bytearray(packet) for packet in real_packets[0]], real_packets[1]
+    stamps = [
+        (packet, start)
+        for packet in stream[1:-1]
+        for start in range(packets.HEADER_BYTES, len(packet), 7)
+        if packet[start] >> 3 == TAG_TIMESTAMP
+    ]
+    packet, start = stamps[len(stamps) // 2]
+    packet[start + 4] ^= 0x80
+    with Workspace(tmp_path) as workspace:
+        store(workspace, map(bytes, stream))
+        assert workspace.info(1).lost_samples == 0
+        np.testing.assert_array_equal(workspace.load(1).values, values)
+
+
+def test_wild_notes_give_a_bounded_recording_with_sound_labels(real_packets, tmp_path):
+    first, *middle, last = real_packets[0]
+    start = {"limit_ms": 0, "label": "a\0b", "wearer": "w" * 99, "sampling": {"accel_range_g": []}}
+    changes = [{"note": "label", "label": str(ms), "at_ms": ms} for ms in (900, 300)]
+    first = with_notes(first, lambda note: [note | start, *changes])
+    last = with_notes(last, lambda note: [note | {"at_ms": 2**52, "lost_tail": True}])
+    with Workspace(tmp_path) as workspace:
+        store(workspace, [first, *middle, last])
+        info = workspace.info(1)
+    assert info.duration_s < 700 and info.wearer == "w" * 64 and "accel_range_g" not in info.details
+    assert [(item.start_s, item.label) for item in info.labels] == [(0, "a b"), (0.9, "300")]
+
+
+def test_events_of_two_boots_in_one_commit_are_all_listed_unless_their_time_is_wild(tmp_path):
+    event = {"source": "mlc", "label": "a", "uptime_ms": 5}
+    stream = [note_packet([event], 1, capture=0, boot=boot) for boot in (1, 2)]
+    with Workspace(tmp_path) as workspace:
+        workspace.captures.store("wrist", [(read_header(packet), packet) for packet in stream])
+        assert len(workspace.devices.events("wrist")) == 2
+    with pytest.raises(ValueError, match="a note"):
+        read_notes(note_packet([event | {"uptime_ms": 2**52}], 1))
+
+
+def test_a_fault_in_storing_one_bracelets_packets_stops_no_other(lab, monkeypatch, caplog):
+    original = Captures.store
+
+    def faulty(self, device, received):
+        original(self, device, received)
+        if device == "broken":
+            raise OverflowError
+
+    monkeypatch.setattr(Captures, "store", faulty)
+    lab.workspace.devices.pair("broken")
+    lab.fleet.connection.publish("wristlab/broken/samples", note_packet([], 1))
+    eventually(lambda: "What broken sent cannot be stored" in caplog.text)
+    assert start_capture(lab.fleet, lab.virtual().id, seconds=1).wait().samples == 120
+    assert [info.device for info in lab.workspace.recordings()] == ["wrist"]
+
+
+def test_the_doctor_reports_a_status_that_it_cannot_read(lab, monkeypatch):
+    lab.workspace.devices.pair("broken")
+    monkeypatch.setattr(lab.fleet, "status", lambda _: {"battery_mv": "full"})
+    *_, last = examine(lab.fleet, "broken")
+    assert (last.ok, last.subject) == (False, "firmware")

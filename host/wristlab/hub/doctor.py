@@ -38,6 +38,18 @@ def examine(fleet: Fleet, device: str) -> Iterator[Finding]:
     """The self-test needs the bracelet to lie still for about two seconds."""
     fleet.workspace.devices.key(device)
     try:
+        yield from _findings(fleet, device)
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+        yield Finding(
+            False,
+            "firmware",
+            f"The status or report of {device} is not what this Wristlab expects ({error!r}). "
+            "Run 'wristlab install' again.",
+        )
+
+
+def _findings(fleet: Fleet, device: str) -> Iterator[Finding]:
+    try:
         status = fleet.status(device)
         yield Finding(
             True,
@@ -127,7 +139,10 @@ def _sample_rate(fleet: Fleet, device: str) -> Finding:
     is_enough = threading.Event()
 
     def collect(_: str, packet: bytes) -> None:
-        header = read_header(packet)
+        try:
+            header = read_header(packet)
+        except ValueError:
+            return
         if header.kind != packets.NOTE:
             if received and packets.read_settings(packet) != packets.read_settings(received[0]):
                 received.clear()
@@ -138,7 +153,7 @@ def _sample_rate(fleet: Fleet, device: str) -> Finding:
     with fleet.listening(device, topics.SAMPLES, collect):
         is_enough.wait(_MEASURE_TIMEOUT_S)
     stream = sorted(received, key=lambda packet: read_header(packet).uptime_ms)
-    if len(stream) < 3:
+    if len({read_header(packet).uptime_ms for packet in stream}) < 3:
         return Finding(
             False, "samples", "No samples arrive although the sensor answers. Restart the bracelet."
         )

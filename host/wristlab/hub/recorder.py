@@ -4,7 +4,8 @@ import threading
 import time
 import zlib
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Self
 
@@ -13,7 +14,7 @@ from wristlab.hub.address import BrokerAddress
 from wristlab.hub.connection import Connection, log, parse_message
 from wristlab.hub.wire import seal_ack
 from wristlab.store import Workspace
-from wristlab.store.captures import read_notes
+from wristlab.store.captures import MAX_UPTIME_MS, read_notes
 from wristlab.store.decoding import Header, read_header
 from wristlink import packets, topics
 from wristlink.signing import Signer
@@ -109,26 +110,45 @@ class Recorder:
         if not (news or any(valid.values())):
             return
         captures = self._workspace.captures
+        stored = {}
         with self._workspace.database.transaction():
             for device, (boot, uptime_ms, _) in news:
                 captures.note_contact(device, boot, uptime_ms)
             for device, received in valid.items():
-                captures.store(device, received)
+                with self._apart(device):
+                    captures.store(device, received)
+                    stored[device] = received
             for device, (boot, _, has_sent_all) in news:
                 if has_sent_all:
-                    captures.close_interrupted(device, boot)
+                    with self._apart(device):
+                        captures.close_interrupted(device, boot)
         self._settled_boots |= {
             device: (boot, has_sent_all) for device, (boot, _, has_sent_all) in news
         }
-        for device, received in valid.items():
+        for device, received in stored.items():
             self._acknowledge(device, (header for header, _ in received))
             self.packets_committed += len(received)
+
+    @contextmanager
+    def _apart(self, device: str) -> Iterator[None]:
+        """Whatever one bracelet's data provokes undoes only its part of the commit."""
+        try:
+            with self._workspace.database.transaction():
+                yield
+        except WorkspaceError:
+            raise
+        except Exception as error:
+            self._warn(
+                device,
+                f"What {device} sent cannot be stored ({error!r}), so it keeps those packets. "
+                "Please report this.",
+            )
 
     def _news(self, device: str, payload: bytes) -> tuple[int, int, bool] | None:
         """Boot, uptime and whether its spool is empty, unless the status tells nothing new."""
         status = parse_message(payload) or {}
         boot, uptime_ms = status.get("boot"), status.get("uptime_ms")
-        if not all(type(number) is int and 0 <= number < 2**53 for number in (boot, uptime_ms)):
+        if not all(type(n) is int and 0 <= n < MAX_UPTIME_MS for n in (boot, uptime_ms)):
             return None
         has_sent_all = status.get("waiting_bytes") == 0
         if self._settled_boots.get(device) in ((boot, True), (boot, has_sent_all)):

@@ -8,10 +8,12 @@ from typing import Any
 from wristlab.recording import DEFAULT_LABEL_SET, SENSOR_UNITS
 from wristlab.store.chunks import write_chunks
 from wristlab.store.database import Database
-from wristlab.store.decoding import Block, Header, Layout, StreamDecoder, layout_of
+from wristlab.store.decoding import Block, BoardClock, Header, Layout, StreamDecoder, layout_of
+from wristlab.store.labels import tidied_name
 from wristlink import packets
 
 OPEN, COMPLETE, INTERRUPTED, ERASED = "recording", "complete", "interrupted", "erased"
+MAX_UPTIME_MS = 2**40  # 35 years; much more gives times that no calendar holds
 _PACKETS_PER_PASS = 400
 _NOTE_KEYS: dict[str, dict[str, Any]] = {
     "start": {"label": str, "wearer": str, "limit_ms": int, "sampling": dict},
@@ -30,6 +32,8 @@ def read_notes(packet: bytes) -> list[dict[str, Any]]:
             for key, kind in _NOTE_KEYS[note.get("note", "event")].items():
                 if type(note[key]) is not kind or (kind is int and not 0 <= note[key] < 2**53):
                     raise TypeError(key)
+            if "note" not in note and note["uptime_ms"] >= MAX_UPTIME_MS:
+                raise ValueError("uptime_ms")
     except (AttributeError, KeyError, TypeError, ValueError, RecursionError):
         raise ValueError("a note that is not the JSON it should be") from None
     return list(notes)
@@ -42,6 +46,7 @@ class Captures:
     def store(self, device: str, received: Sequence[tuple[Header, bytes]]) -> None:
         """Add one device's packets, dropping duplicates. Call it inside a transaction."""
         recordings: dict[tuple[int, int], int | None] = {}
+        latest_events_ms: dict[int, int] = {}
         rows, events, finished = [], [], set()
         for header, packet in received:
             notes = read_notes(packet) if header.kind == packets.NOTE else []
@@ -52,6 +57,7 @@ class Captures:
                     for position, event in enumerate(notes)
                     if "note" not in event
                 ]  # fmt: skip
+                latest_events_ms[header.boot] = header.uptime_ms
                 continue
             key = (header.boot, header.capture)
             if key not in recordings:
@@ -62,8 +68,8 @@ class Captures:
                     if note.get("note") == "start":
                         self._database.query(
                             "UPDATE recordings SET wearer = ?, name = ? WHERE id = ?",
-                            note["wearer"] or None,
-                            f"{device} clip: {note['trigger']}"
+                            tidied_name(note["wearer"]) or None,
+                            f"{device} clip: {tidied_name(str(note['trigger']))}"
                             if "trigger" in note
                             else f"{device} capture",
                             recording,
@@ -75,7 +81,8 @@ class Captures:
             self._database.execute_many(
                 "INSERT OR IGNORE INTO events VALUES (?, ?, ?, ?, ?, ?, ?, ?)", events
             )
-            self.note_contact(device, received[-1][0].boot, received[-1][0].uptime_ms)
+        for boot, uptime_ms in latest_events_ms.items():
+            self.note_contact(device, boot, uptime_ms)
         for recording in finished:
             self._seal(recording, COMPLETE)
 
@@ -157,11 +164,12 @@ class StoredCapture:
             yield [row["data"] for row in rows]
 
     def blocks(self) -> Iterator[Block]:
-        decoder, start_uptime_ms = None, None
+        decoder, start_uptime_ms, clock = None, None, BoardClock()
         for stored in self._stored():
             words = []
             for packet in stored:
                 header = Header(*packets.read_identity(packet))
+                clock.see(header)
                 if header.kind == packets.NOTE:
                     self._take_notes(packet)
                     start_uptime_ms = header.uptime_ms if decoder is None else start_uptime_ms
@@ -185,7 +193,7 @@ class StoredCapture:
                     self.length = first + len(counts)
                     yield Block(first, counts)
         end = self._notes.get("end", {})
-        end_rows = round(end.get("at_ms", 0) * self.rate_hz / 1000)
+        end_rows = round(min(end.get("at_ms", 0), clock.latest_sensor_ms) * self.rate_hz / 1000)
         if end.get("lost_tail") or end_rows >= self._limit_rows():
             self.length = max(self.length, min(end_rows, self._limit_rows()))
 
@@ -193,9 +201,10 @@ class StoredCapture:
         for note in read_notes(packet):
             self._notes[note.get("note", "event")] = note
             if note.get("note") in ("start", "label"):
-                self._changes.append(
-                    (note["at_ms"] / 1000 if note["note"] == "label" else 0, note["label"])
-                )
+                start_s = note["at_ms"] / 1000 if note["note"] == "label" else 0
+                # Ranges must not overlap, whatever times the notes give.
+                earliest_s = self._changes[-1][0] if self._changes else 0
+                self._changes.append((max(start_s, earliest_s), tidied_name(note["label"])))
 
     def _limit_rows(self) -> int:
         limit_ms = self._notes.get("start", {}).get("limit_ms")
@@ -226,14 +235,19 @@ class StoredCapture:
     @property
     def scales(self) -> list[float]:
         external = self._notes.get("start", {}).get("sampling", {}).get("gauss_per_count")
-        external = external if isinstance(external, float) else 1.0
+        external = external if isinstance(external, float) and abs(external) < 1e6 else 1.0
         scales = zip(self.channels, self._layout.scales if self._layout else (), strict=True)
         return [external if name.startswith("external") else scale for name, scale in scales]
 
     @property
     def details(self) -> dict[str, Any]:
         start = self._notes.get("start", {})
-        details = {key: value for key, value in start.get("sampling", {}).items() if "range" in key}
+        details = {
+            key: value
+            for key, value in start.get("sampling", {}).items()
+            if "range" in key
+            and (value is None or (type(value) in (int, float) and 0 <= value < 1e6))
+        }
         details |= {key: start[key] for key in ("epoch", "config", "trigger") if start.get(key)}
         if self._layout:
             true_rate_hz = round(self.rate_hz * (1 + self._layout.trim), 3)

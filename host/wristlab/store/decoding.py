@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +29,8 @@ _TAGS = {
 }
 _WORD = np.dtype([("tag", "u1"), ("axes", "<i2", 3)])
 _NO_WORDS = np.empty(0, _WORD)
+# How far the sensor's clock may be ahead of the board's: its tolerance, and what a FIFO can hold.
+_CLOCK_FACTOR, _CLOCK_SLACK_MS = 1.25, 600_000
 
 
 class Header(NamedTuple):
@@ -57,6 +59,29 @@ def read_header(packet: bytes) -> Header:
     return header
 
 
+class BoardClock:
+    """How long a stream has lasted by its packets' headers, to check the sensor's times against."""
+
+    def __init__(self) -> None:
+        self._uptime_ms: int | None = None
+        self._elapsed_ms = 0
+
+    def see(self, header: Header) -> None:
+        if self._uptime_ms is not None:
+            self._elapsed_ms += _since_ms(self._uptime_ms, header.uptime_ms)
+        self._uptime_ms = header.uptime_ms
+
+    @property
+    def latest_sensor_ms(self) -> float:
+        return _CLOCK_FACTOR * self._elapsed_ms + _CLOCK_SLACK_MS
+
+
+def _since_ms(earlier_ms: int, uptime_ms: int) -> int:
+    """Uptime wraps. A step backward counts as no time, and not as seven weeks."""
+    elapsed_ms = uptime_ms - earlier_ms & packets.UPTIME_MASK
+    return elapsed_ms if elapsed_ms <= packets.UPTIME_MASK // 2 else 0
+
+
 @dataclass(frozen=True)
 class Layout:
     """What a stream's columns are. External counts have the scale 1 here."""
@@ -76,7 +101,7 @@ def layout_of(packet: bytes) -> Layout:
     return _layout(identity, *settings)
 
 
-@cache
+@lru_cache(256)
 def _layout(identity: int, rate_code: int, rate_set: int, *codes_channels_and_trim: int) -> Layout:
     *range_codes, channel_bits, trim = codes_channels_and_trim
     try:
@@ -115,7 +140,8 @@ class StreamDecoder:
     """Words are paired by the FIFO's slot counter and placed by its timestamps.
 
     After a break, words wait for the next timestamp; those that never get one count as lost. Only
-    across a reset of the sensor does the board's clock decide, from `start_uptime_ms` on.
+    across a reset of the sensor does the board's clock decide, from `start_uptime_ms` on. A
+    timestamp far beyond the board's clock is damaged, and its sample is placed by counting.
     """
 
     def __init__(self, layout: Layout, start_uptime_ms: int | None = None) -> None:
@@ -130,6 +156,8 @@ class StreamDecoder:
         self._counter = -1
         self._is_anchor_in_run = False
         self._sequence = 0
+        self._clock = BoardClock()
+        self._first_row: int | None = None
         self.end_row = 0
 
     def feed(self, stream: Sequence[bytes]) -> list[Block]:
@@ -147,6 +175,7 @@ class StreamDecoder:
                 run = []
                 self._begin_run(packet, header, epoch)
             run.append(packet[packets.HEADER_BYTES :])
+            self._clock.see(header)
             self._sequence, self._uptime_ms = header.sequence, header.uptime_ms
         return blocks + list(self._place(run))
 
@@ -158,7 +187,7 @@ class StreamDecoder:
         if self._uptime_ms is not None and (
             self._epoch is not None or header.flags & packets.BREAK
         ):
-            elapsed_ms = header.uptime_ms - self._uptime_ms & packets.UPTIME_MASK
+            elapsed_ms = _since_ms(self._uptime_ms, header.uptime_ms)
             inside = (len(packet) - packets.HEADER_BYTES) // _WORD.itemsize // len(self._tags)
             missed = max(round(elapsed_ms * self.layout.rate_hz / 1000) - inside, 1)
         self._epoch, self._anchor, self._row = epoch, None, self.end_row + missed - 1
@@ -193,6 +222,9 @@ class StreamDecoder:
             return None
         halves = stamps["axes"][:, :2].astype(np.int64) & 0xFFFF
         offset, offsets = self._row, []
+        if self._first_row is None:
+            self._first_row = self._row or 0
+        last_row = self._first_row + self._clock.latest_sensor_ms * self.layout.rate_hz / 1000
         for ticks, slot in zip(
             (halves[:, 0] | halves[:, 1] << 16).tolist(), stamp_slots.tolist(), strict=True
         ):
@@ -203,7 +235,11 @@ class StreamDecoder:
                 if self._is_anchor_in_run:
                     fitting = (p for p in self.layout.periods if abs(elapsed / p - counted) < 0.5)
                     self._period = next(fitting, self._period)
-                row = self._anchor[1] + round(elapsed / self._period)
+                stamped = self._anchor[1] + round(elapsed / self._period)
+                if stamped <= last_row:
+                    row = stamped
+                elif offset is None:
+                    row = self.end_row + slot
             self._anchor, self._is_anchor_in_run, offset = (ticks, row), True, row - slot
             offsets.append(offset)
         numbers = np.arange(slots[-1] + 1)

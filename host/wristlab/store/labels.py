@@ -9,6 +9,7 @@ from wristlab.recording import DEFAULT_LABEL_SET, LabelRange
 from wristlab.store.database import Database
 
 MAX_NAME_LENGTH = 64
+_JOINERS = "\u200c\u200d"  # unprintable, but Persian and emoji need them
 _COLUMNS = "start_s, end_s, label, label_set, id, suggested_by, confidence"
 
 
@@ -25,13 +26,19 @@ class StoredLabel(LabelRange):
 
 def checked_name(text: str, what: str) -> str:
     name = unicodedata.normalize("NFC", text.strip())
-    joiners = dict.fromkeys(map(ord, "\u200c\u200d"))  # Persian and emoji need them
+    joiners = dict.fromkeys(map(ord, _JOINERS))
     if not 0 < len(name) <= MAX_NAME_LENGTH or not name.translate(joiners).isprintable():
         raise WorkspaceError(
             f"A {what} has 1 to {MAX_NAME_LENGTH} printable characters on one line, unlike "
             f"{text[:80]!r}."
         )
     return name
+
+
+def tidied_name(text: str) -> str:
+    """'' or a name that `checked_name` takes, for when refusing it would lose a capture."""
+    printable = "".join(c if c.isprintable() or c in _JOINERS else " " for c in text)
+    return unicodedata.normalize("NFC", printable).strip()[:MAX_NAME_LENGTH].strip()
 
 
 class Labels:
