@@ -8,7 +8,16 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 HOST = ROOT / "host" / "wristlab"
-BASE = {"errors", "files", "recording", "chip_facts", "colours", "__version__", "wristlink"}
+BASE = {
+    "errors",
+    "files",
+    "recording",
+    "chip_facts",
+    "colours",
+    "wording",
+    "__version__",
+    "wristlink",
+}
 MAY_IMPORT = {
     "mlc": set(),
     "emulator": {"mlc", "bracelet"},

@@ -47,6 +47,13 @@ def test_run_prints_a_row_per_window(run):
     assert len(run("run", "tilt.ucf", "log.csv", "--rate", "60").splitlines()) == 3
 
 
+def test_run_warns_when_the_logs_times_are_not_the_mlcs(run, tmp_path):
+    rows = "".join(f"{n / 240},0,0,1\n" for n in range(16))
+    (tmp_path / "fast.csv").write_text("time[s],acc_x[g],acc_y[g],acc_z[g]\n" + rows)
+    assert "Give --rate 240" in CliRunner().invoke(app, "mlc run tilt.ucf fast.csv").stderr
+    assert not CliRunner().invoke(app, "mlc run tilt.ucf fast.csv --rate 240").stderr
+
+
 def test_features_here_a_tree_elsewhere_and_compile_here(run, tmp_path):
     band = json.loads(run("filter", "band-pass", "1.5", "5", "--rate", "30", "--input", "accel_v"))
     features = [{"kind": "mean", "input": "accel_z"}, {"kind": "energy", "input": "filter1"}]

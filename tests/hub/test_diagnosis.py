@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from programs import tilt_program
+from rig.lab import NOISE
 from rig.network import eventually
 from wristlab import mlc
 from wristlab.emulator import Motion
@@ -92,13 +93,11 @@ def test_doctor_explains_a_metaclassifier_that_lets_nothing_through(lab):
     assert "metaclassifier lets no result through" in problems(lab, bracelet)["MLC"]
 
 
-def verified(lab, tamper, program=THREE_WAYS, motion=None):
+def verified(lab, tamper, program=THREE_WAYS, motion=NOISE):
     bracelet = lab.virtual(speed=50)
     lab.push(bracelet, mlc.compile_program(program))
     chip = bracelet.emulator.chip
-    chip.on_start = lambda: tamper(chip)
-    if motion:
-        chip.play(motion)
+    chip.on_start = lambda: (chip.play(motion), tamper(chip))
     return verify(lab.fleet, bracelet.id, 20)
 
 

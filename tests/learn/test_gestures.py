@@ -5,10 +5,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 from movements import SHAPES, drawings, drawn, movement, one_after_another
 from reference import needs_module
 from rig.network import eventually
+from wristlab.cli import app
 from wristlab.errors import TrainingError
 from wristlab.hub.capturing import start_capture
 from wristlab.learn.deep.network import RECURRENT
@@ -192,6 +194,10 @@ def test_a_shrunk_network_runs_without_torch(tmp_path):
         row["accuracy"] >= rows[0]["accuracy"] - 0.1 > 0.8 for row in rows
     )
     assert rows[2]["bytes"] < rows[1]["bytes"] < rows[0]["bytes"]
+    workspace = ["--workspace", str(tmp_path / "workspace")]
+    CliRunner().invoke(app, ["shrink", str(record.folder), "-o", str(tmp_path / "b"), *workspace])
+    erased = CliRunner().invoke(app, ["erase", "--wearer", "bo", "--yes", *workspace])
+    assert str(tmp_path / "b" / "float16") in erased.stderr
     np.save(tmp_path / "eight.npy", data[2].values)
     for blocked in ("torch", "onnx"):
         (tmp_path / f"{blocked}.py").write_text("raise ImportError")

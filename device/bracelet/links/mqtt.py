@@ -5,6 +5,7 @@ repeats commands), so a broker's PUBACK would add nothing but packet ids to run 
 """
 
 import struct
+import sys
 
 from wristlink import const, topics
 
@@ -128,7 +129,7 @@ class MqttLink:
     def _drop(self, error: Exception) -> None:
         if str(error) != self._last_error:  # with no broker, the console is the only place to say
             self._last_error = str(error)
-            print("wristlab: no connection to the broker:", error)
+            print("wristlab: no connection to the broker:", error, file=sys.stderr)
         self._network.disconnect()
         self._forget_connection()
         self._retry_at_ms = self._now_ms + self._retry_ms

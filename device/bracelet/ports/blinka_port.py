@@ -22,7 +22,10 @@ class BlinkaPort(BusioPort):
         super().__init__(settings["board"])
 
     def find_pin(self, number: int | str) -> "Any":
-        return getattr(board, number if isinstance(number, str) else f"D{number}")
+        name = number if isinstance(number, str) else f"D{number}"
+        if not hasattr(board, name):
+            raise SystemExit(f"This board has no pin {name}. Install again with --board or --pin.")
+        return getattr(board, name)
 
     def open_bus(self) -> "Any":
         scl, sda = (self.find_pin(self.board.get(name, name.upper())) for name in ("scl", "sda"))

@@ -22,6 +22,7 @@ from wristlab.cli.common import (
     say,
     warn,
 )
+from wristlab.wording import counted
 
 if TYPE_CHECKING:
     from wristlab.hub.plans import ExternalSettings
@@ -155,7 +156,7 @@ def devices(
             (
                 [
                     entry["id"] + " (not paired)" * (not entry["paired"]),
-                    "offline"
+                    ("asleep" if entry.get("asleep_s") else "offline")
                     if not entry["online"]
                     else entry["problem"] or ("capturing" if entry["capture"] else "online"),
                     entry.get("chip"),
@@ -231,7 +232,7 @@ def capture(
     else:
         print(
             f"Recording {info.id}: "
-            f"{info.samples} samples at {info.rate_hz:g} Hz, {info.lost_samples} lost."
+            f"{counted(info.samples, 'sample')} at {info.rate_hz:g} Hz, {info.lost_samples} lost."
         )
 
 
@@ -251,7 +252,9 @@ def stop(
 @app.command()
 def button(
     device: DeviceArgument,
-    labels: Annotated[str, typer.Option(help="What a long press steps through, with commas.")] = "",
+    labels: Annotated[
+        str, typer.Option(help="What a long press steps through, with commas; '' for no label.")
+    ],
     wearer: Annotated[str, typer.Option(help="Who wears it.")] = "",
     workspace: WorkspaceOption = None,
     broker: BrokerOption = None,
@@ -313,6 +316,8 @@ def push(
     from wristlab.hub.all_day import AllDay
     from wristlab.workflows.pushing import package_file, script_for, worse_than_running
 
+    if check_in != AllDay.check_in_s and not (events_only or secondary):
+        raise typer.BadParameter("it needs --events-only or --secondary", param_hint="--check-in")
     with connected(workspace, broker) as fleet:
         all_day = AllDay(
             events_only, check_in, script_for(fleet, device, secondary) if secondary else None,
@@ -328,6 +333,10 @@ def push(
             deployment = deploying.push(
                 fleet, device, package, lambda done: report(f"Sending {package.name}", done)
             )
+        has_rules = deployment.state == "running" and (all_day.sleeps or all_day.clip_on)
+        if has_rules and fleet.wait_until(lambda: deploying.lacks_memory(fleet, device), 1):
+            warn(f"{device} ran out of memory for the all-day modes, so it keeps streaming.")
+        asleep_s = fleet.statuses.get(device, {}).get("asleep_s")
     if as_json:
         print_json(
             {key: getattr(deployment, key) for key in ("device", "name", "version", "state")}
@@ -336,8 +345,9 @@ def push(
         print(f"{device} runs {deployment.name} (version {deployment.version}).")
     else:
         print(
-            f"{device} is offline. "
-            f"It gets {deployment.name} when it returns, if 'wristlab serve' is running."
+            f"{device} is {'asleep' if asleep_s else 'offline'}. It gets {deployment.name} "
+            f"when it {'next checks in' if asleep_s else 'returns'}, "
+            "if 'wristlab serve' is running."
         )
 
 

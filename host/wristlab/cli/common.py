@@ -146,10 +146,10 @@ def wait_for_ctrl_c(is_running: Callable[[], bool] = lambda: True) -> None:
             threading.Event().wait(0.25)
 
 
-def pairs(texts: Iterable[str] | None, option: str) -> dict[str, str]:
+def pairs(texts: Iterable[str] | None, option: str, shape: str = "NAME=VALUE") -> dict[str, str]:
     split = [text.rpartition("=") for text in texts or ()]
     if not all(name and value for name, _, value in split):
-        raise typer.BadParameter("write it as NAME=VALUE", param_hint=option)
+        raise typer.BadParameter(f"write it as {shape}", param_hint=option)
     return {name: value for name, _, value in split}
 
 

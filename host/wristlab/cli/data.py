@@ -23,6 +23,7 @@ from wristlab.cli.common import (
     say,
     warn,
 )
+from wristlab.wording import counted
 
 app = typer.Typer()
 
@@ -73,7 +74,11 @@ def import_(
                 "'wristlab label' changes its labels and wearer."
             )
         if item.outcome != "refused" and not as_json:
-            size = f", {item.samples} samples at {item.rate_hz:g} Hz" if item.samples else ""
+            size = (
+                f", {counted(item.samples, 'sample')} at {item.rate_hz:g} Hz"
+                if item.samples
+                else ""
+            )
             print(f"{item.file}: {item.outcome}, recording {item.recording}{size}")
     if as_json:
         print_json(outcomes)
@@ -99,7 +104,7 @@ def recordings(
     folder, infos = find_folder(workspace), []
     if folder.exists():
         with open_workspace(folder, create=True) as opened:
-            infos = opened.recordings(wearer)
+            infos = opened.recordings(wearer) if as_json else opened.select(wearer=wearer)
     if as_json:
         print_json(infos)
     elif not infos:
@@ -137,7 +142,9 @@ def label(
         float | None, typer.Option(metavar="SECONDS", help="Default: the recording's end.")
     ] = None,
     remove: Annotated[bool, typer.Option("--remove", help="Leave the range unlabelled.")] = False,
-    rename: Annotated[list[str] | None, typer.Option(metavar="OLD=NEW")] = None,
+    rename: Annotated[
+        list[str] | None, typer.Option(metavar="OLD=NEW", help="A class, in this recording.")
+    ] = None,
     wearer: Annotated[str | None, typer.Option(help="Set who wore it.")] = None,
     label_set: LabelSetOption = "activity",
     workspace: WorkspaceOption = None,
@@ -153,10 +160,11 @@ def label(
         elif remove:
             opened.labels.remove(recording, start, end, label_set)
             say(f"{start:g} to {end:g} s of recording {recording} now has no label.")
-        for old, new in pairs(rename, "--rename").items():
+        for old, new in pairs(rename, "--rename", "OLD=NEW").items():
             opened.labels.rename(old, new, recording)
         if wearer:
             opened.set_wearer(recording, wearer)
+            say(f"Recording {recording} is now of {wearer}.")
         ranges = opened.labels.of(recording)
     if as_json:
         print_json(ranges)
@@ -222,11 +230,9 @@ def erase(
     with open_workspace(workspace) as opened:
         ids = [info.id for info in opened.select(numbers or (), wearer)]
         if not yes:
-            typer.confirm(
-                f"Erase {len(ids)} recording{'s' * (len(ids) != 1)} for good?", abort=True, err=True
-            )
+            typer.confirm(f"Erase {counted(len(ids), 'recording')} for good?", abort=True, err=True)
         folders = opened.erase(ids)
-    print(f"Erased {len(ids)} recordings.")
+    print(f"Erased {counted(len(ids), 'recording')}.")
     for folder in folders:
         warn(
             f"The model in {folder} was trained on them and may name the wearer. "
@@ -258,6 +264,9 @@ def events(
         found = opened.devices.events(device, time.time() - 3600 * hours)
     if as_json:
         print_json(found)
+        return
+    if not found:
+        say(f"{device} has reported no events in the last {hours:g} hours.")
         return
     print_table(
         ["time", "source", "label"],

@@ -89,6 +89,9 @@ def shrink(
     with open_workspace(workspace) as opened, progress() as report:
         infos = [info for info in opened.select(recording or ()) if info.labels]
         rows = adapting.shrink(model, output, [opened.load(info.id) for info in infos], report)
+        for row in rows:  # so that 'erase' knows of them
+            folder = output / row["format"]
+            opened.models.add(folder, read_description(folder), None)
     if {str(info.id) for info in infos} & read_description(model).get("data", {}).keys():
         warn("The model was trained on some of these recordings, so the accuracy is optimistic.")
     if as_json:

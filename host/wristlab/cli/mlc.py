@@ -18,6 +18,7 @@ from wristlab.cli.common import (
     say,
     warn,
 )
+from wristlab.wording import counted
 
 app = typer.Typer(
     no_args_is_help=True, rich_markup_mode=None, help="Read, run and write MLC programs."
@@ -195,7 +196,7 @@ def features(
     write_text(output, render_arff(feature_names(program), rows))
     say(
         f"Wrote {output}: "
-        f"{len(rows)} windows of {', '.join(dict.fromkeys(label for _, label in rows))}."
+        f"{counted(len(rows), 'window')} of {', '.join(dict.fromkeys(label for _, label in rows))}."
     )
 
 
@@ -213,7 +214,7 @@ def tree(
     program = mlc.read_program(config, chip)
     if number > len(program.trees):
         raise ProgramError(
-            f"{config} has {len(program.trees)} trees, so there is no tree {number}."
+            f"{config} has {counted(len(program.trees), 'tree')}, so there is no tree {number}."
         )
     sys.stdout.write(render_tree(program, program.trees[number - 1]))
 

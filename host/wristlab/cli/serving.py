@@ -42,7 +42,7 @@ def _show_dashboard(hub: "Hub", port: int | None, *, lan: bool, browser: bool) -
     from wristlab.dashboard.server import serve_dashboard
 
     def announce(links: list[str]) -> None:
-        say(f"The dashboard is at {' and '.join(links)}. Ctrl-C stops.")
+        say(f"The dashboard is at {' and '.join(links)} (Ctrl-C stops)")
         has_screen = sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys()
         if browser and has_screen and sys.stderr.isatty():
             threading.Thread(target=webbrowser.open, args=links[:1], daemon=True).start()
@@ -147,6 +147,8 @@ def serve(
         ) as hub,
     ):
         say(f"Recording into {opened.folder} from the broker at {hub.address}.")
+        if share:
+            say(f"This is recorder {parts[1]} of {parts[2]}, and takes only its share.")
         if lan:
             say(f"Open to the network. The broker's login is in {opened.folder / 'broker.json'}.")
         if dashboard:

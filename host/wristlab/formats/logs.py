@@ -14,11 +14,17 @@ from wristlab.errors import FileError
 from wristlab.files import PathLike, read_text
 from wristlab.formats.columns import Column, per_standard_unit, standard_unit, unit_choices
 from wristlab.formats.table import MAX_MAGNITUDE, Table, parse_table
-from wristlab.formats.timing import Floats, Grid, checked_rate, fill_missing, on_grid
+from wristlab.formats.timing import (
+    Floats,
+    Grid,
+    checked_rate,
+    disagreeing_rate_hz,
+    fill_missing,
+    on_grid,
+)
 from wristlab.recording import DEFAULT_LABEL_SET, SENSOR_UNITS, LabelRange, Recording, runs
 
 LOG_LIMIT_MB = 512
-_RATE_DISAGREEMENT = 0.1
 # Unix times between 2001 and 2128 show their unit by their size.
 _EPOCH_UNITS = (("s", 1e9), ("ms", 1e12), ("us", 1e15), ("ns", 1e18))
 
@@ -186,11 +192,10 @@ def _read_times(table: Table, log: Log, options: ReadOptions) -> None:
     if unit == "us":  # ST's boards count microseconds in 32 bits
         times = times + 2.0**32 * np.cumsum(np.diff(times, prepend=times[0]) < -0.9 * 2.0**32)
     if options.rate_hz:
-        step_s = np.median(np.diff(times)) / per_second if len(times) > 1 else 0
-        if step_s > 0 and abs(step_s * options.rate_hz - 1) > _RATE_DISAGREEMENT:
+        if timed_hz := disagreeing_rate_hz(times / per_second, options.rate_hz):
             log.warnings.append(
-                f"{log.source}: its times say {1 / step_s:.4g} Hz, but it was read at "
-                f"{options.rate_hz:g} Hz. Leave --rate out to use its times."
+                f"{log.source}: its times say {timed_hz:.4g} Hz, but it was read at "
+                f"{options.rate_hz:g} Hz. Check --rate."
             )
         return
     log.times_s = (times - times[0]) / per_second

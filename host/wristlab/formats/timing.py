@@ -13,6 +13,7 @@ MAX_ROWS = 40_000_000
 RATE_LIMITS_HZ = (0.01, 20_000)
 # Beyond a size that costs little, a grid this much longer than the file comes from a stray time.
 _MAX_ROWS_PER_SAMPLE, _CHEAP_VALUES = 1000, 2_000_000
+_RATE_DISAGREEMENT = 0.1
 _SKIP_FACTOR = 1.6
 _MAX_WANDER_SAMPLES = 2
 
@@ -36,6 +37,12 @@ def checked_rate(rate_hz: float, source: str) -> float:
             f"{RATE_LIMITS_HZ[1]} Hz. Check the unit of the time column, or give --rate."
         )
     return float(rate_hz)
+
+
+def disagreeing_rate_hz(times_s: Floats | None, rate_hz: float) -> float | None:
+    """The rate that the times show, if it is clearly not `rate_hz`."""
+    step_s = float(np.median(np.diff(times_s))) if times_s is not None and len(times_s) > 1 else 0
+    return 1 / step_s if step_s > 0 and abs(step_s * rate_hz - 1) > _RATE_DISAGREEMENT else None
 
 
 def on_grid(times_s: Floats, values: Floats, source: str) -> Grid:

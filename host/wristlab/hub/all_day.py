@@ -78,8 +78,10 @@ class AllDay:
                 raise DeviceError("A bracelet checks in every 5 to 86400 seconds.")
             rules["check_in_ms"] = round(1000 * self.check_in_s)
         if self.secondary:
-            if self.clip_on or self.secondary.chip not in (None, primary.chip):
-                raise DeviceError("Two levels need one chip, and their pauses rule out clips.")
+            if self.clip_on:
+                raise DeviceError("The pauses of two levels rule out clips. Leave one of them out.")
+            if self.secondary.chip not in (None, primary.chip):
+                raise DeviceError(f"Both levels must be for the {primary.chip}.")
             pairs = zip((primary, self.secondary), self.timings, strict=True)
             rules["levels"] = [self._level(script, *timing) for script, timing in pairs]
             rules |= {"rest_label": self.rest_label, "rest_windows": self.rest_windows}

@@ -27,6 +27,7 @@ def parse_message(payload: bytes) -> dict[str, Any] | None:
     """A JSON object of a sane size, or None: anyone can publish anything."""
     try:
         message = json.loads(payload) if len(payload) <= MAX_JSON_BYTES else None
+        json.dumps(message, ensure_ascii=False, allow_nan=False).encode()  # no NaN or half letters
     except (ValueError, RecursionError):
         return None
     return message if isinstance(message, dict) else None

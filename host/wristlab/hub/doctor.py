@@ -11,6 +11,7 @@ from wristlab.hub.packaging import unpack_script
 from wristlab.hub.plans import from_text
 from wristlab.mlc.explain import explain
 from wristlab.store.decoding import StreamDecoder, layout_of, read_header
+from wristlab.wording import counted
 from wristlink import packets, topics
 
 _MEASURE_MS = 4000
@@ -23,6 +24,7 @@ _FAULT_ADVICE = {
     "power dip": "The sensor lost power for a moment; check its supply and the battery.",
     "missed interrupt": "Polling made up for it. If this keeps rising, check the INT1 wire.",
     "bank switched": "Something else may be writing to the sensor.",
+    "out of memory": "The all-day modes are off, because this board's heap is too small.",
     "rolled back": "A configuration did not load; 'wristlab devices' shows which one runs.",
 }
 
@@ -129,7 +131,9 @@ def _health(status: Message) -> Iterator[Finding]:
         yield Finding(False, "losses", f"{text} They show as gaps; a lower rate avoids them.")
     for fault, count in status["faults"].items():
         yield Finding(
-            True, "recovered", f"{fault}, {count} times. {_FAULT_ADVICE.get(fault, '')}".strip()
+            True,
+            "recovered",
+            f"{fault}, {counted(count, 'time')}. {_FAULT_ADVICE.get(fault, '')}".strip(),
         )
 
 

@@ -85,7 +85,7 @@ class Fleet:
                 device in self.statuses or len(self.statuses) < _MAX_DEVICES
             ):
                 is_whole = all(
-                    isinstance(message.get(key), kind) for key, kind in _STATUS_TYPES.items()
+                    isinstance(message.get(key, ...), kind) for key, kind in _STATUS_TYPES.items()
                 )
                 if is_whole or message.get("online") is False:
                     self._heard_at[device] = time.monotonic()

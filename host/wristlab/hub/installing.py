@@ -77,7 +77,7 @@ def install(
 ) -> tuple[str, str | None]:
     """Returns the bracelet's id, and the sensor that answered if the board could be asked."""
     port = port or find_port()
-    if Path(port).is_dir():
+    if Path(port).is_dir() or BOARDS.get(options.board or "", {}).get("family") == "blinka":
         return _install_in_folder(workspace, Path(port), options, say), None
     say(f"Asking the board on {port}")
     description = _mpremote(port, "exec", _DESCRIBE_BOARD)
@@ -127,8 +127,8 @@ def _install_in_folder(
     )
     is_blinka = BOARDS.get(board, {}).get("family") == "blinka"
     runtime = "circuitpython" if version else "blinka" if is_blinka else "micropython"
-    say(f"Copying the {runtime} firmware for {board}")
     _stage(folder, workspace, replace(options, board=board), device, runtime)
+    say(f"Copied the {runtime} firmware for {board} to {folder}")
     return device
 
 

@@ -135,7 +135,5 @@ class LiveView:
         elif (message := parse_message(payload)) and message.get("source") != "feature":
             source = output_name(message.get("source"), message.get("number"))
             label = str(message.get("label"))
-            # JSON can spell half of a character, which no page or terminal can be sent.
-            source, label = (text.encode(errors="replace").decode() for text in (source, label))
             self.results[device].append(Result(time.time(), source, label, message))
         self.arrived.set()

@@ -189,7 +189,10 @@ def _counted(text: str, methods: Sequence[str]) -> tuple[str, int]:
 def _configured(estimator: Any, space: dict[str, Sequence[Any]], options: TrainingOptions) -> Any:
     known = estimator.get_params(deep=False)
     for name in options.settings.keys() - known.keys():
-        raise TrainingError(f"The learner has no setting {name!r}. It has {', '.join(known)}.")
+        raise TrainingError(
+            f"{type(estimator).__name__} has no setting {name!r}, and --set must suit every "
+            f"learner that is named. It has {', '.join(known)}."
+        )
     seeds = {name: options.seed for name in ("seed", "random_state") if name in known}
     estimator = type(estimator)(**known | seeds | dict(options.settings))
     free = {name: list(choices) for name, choices in space.items() if name not in options.settings}

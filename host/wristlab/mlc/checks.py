@@ -20,6 +20,7 @@ from wristlab.mlc.program import (
     split_signal,
 )
 from wristlab.mlc.records import NARROW_NODE_BYTES, layout, read_slots
+from wristlab.wording import counted
 
 DIALECTS = {1: ("unico", "unico-9.8", "mems-studio"), 2: ("mems-studio", "unico")}
 _NEVER_SEEN = ("positive_zero_crossing", "negative_zero_crossing", "negative_peak_detector", FILLER)
@@ -63,7 +64,7 @@ def check_well_formed(program: Program) -> None:
             if not 0 <= node.feature < len(program.features) or math.isnan(node.threshold):
                 raise ProgramError(
                     f"Tree {number} tests feature {node.feature} against {node.threshold}; the "
-                    f"program has {len(program.features)} features, counted from 0."
+                    f"program has {counted(len(program.features), 'feature')}, counted from 0."
                 )
         counters = tree.end_counters
         if len(counters) > chip.subgroups or any(not 0 <= c <= MAX_END_COUNTER for c in counters):

@@ -21,6 +21,7 @@ from wristlab.mlc.program_json import to_json
 from wristlab.mlc.script import Script
 from wristlab.mlc.sensor_registers import decode_sensors
 from wristlab.mlc.tree_text import tree_lines
+from wristlab.wording import counted
 
 _SENSOR_TITLES = {"accel": "accelerometer", "gyro": "gyroscope", "high_g": "high-g accelerometer"}
 _MAX_TREE_LINES = 60
@@ -141,13 +142,15 @@ def _tree_section(program: Program, number: int, names: list[str], whole: bool) 
     routes = (("INT1", program.int1_trees), ("INT2", program.int2_trees))
     pins = " and ".join(pin for pin, trees in routes if number in trees)
     lines = [
-        f"{len(tree.nodes)} decisions; results: {', '.join(classes)}",
+        f"{counted(len(tree.nodes), 'decision')}; results: {', '.join(classes)}",
         f"interrupt on a change: {pins or 'none'}" + "; results to FIFO" * program.results_to_fifo,
     ]
     for group, counter in enumerate(tree.end_counters):
         members = [tree.label(r) for r in tree.results if r // RESULTS_PER_SUBGROUP == group]
         if counter and members:
-            lines.append(f"metaclassifier: {', '.join(members)} after {counter + 1} windows")
+            lines.append(
+                f"metaclassifier: {', '.join(members)} after {counted(counter + 1, 'window')}"
+            )
     decisions = tree_lines(tree, names)
     if len(decisions) > _MAX_TREE_LINES and not whole:
         hidden = len(decisions) - _MAX_TREE_LINES

@@ -106,9 +106,9 @@ class Labels:
             checked_name(new, "label"), old, recording,
         )  # fmt: skip
         if not rows:
-            raise WorkspaceError(
-                f"Nothing is labelled {old!r}. The labels are: {', '.join(self.classes())}."
-            )
+            used = self.classes() if recording is None else [i.label for i in self.of(recording)]
+            listed = ", ".join(dict.fromkeys(used)) or "none"
+            raise WorkspaceError(f"Nothing is labelled {old!r}. The labels are: {listed}.")
         return len(rows)
 
     def replace_all(self, recording: int, items: Iterable[LabelRange]) -> None:

@@ -104,7 +104,7 @@ def _walk(path: Path, label: str | None, depth: int = 0) -> Iterator[tuple[Path,
         elif child.suffix.lower() in SUFFIXES:
             found.append((child, label))
     if not (found or depth):
-        raise FileError(f"{path} holds no {', '.join(SUFFIXES)} files.")
+        raise FileError(f"{path} holds nothing to import: no {', '.join(SUFFIXES)} files.")
     yield from found
 
 

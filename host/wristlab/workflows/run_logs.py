@@ -8,7 +8,7 @@ from wristlab import mlc
 from wristlab.errors import FileError
 from wristlab.files import PathLike
 from wristlab.formats.logs import ReadOptions, read_log
-from wristlab.formats.timing import checked_rate
+from wristlab.formats.timing import checked_rate, disagreeing_rate_hz
 from wristlab.mlc.program import split_signal
 from wristlab.mlc.stream import AT_REST
 from wristlab.recording import resample, thinning
@@ -51,8 +51,15 @@ def run_log(
         rate_hz = checked_rate(options.rate_hz, str(path))
         every = thinning(rate_hz, program.rate_hz)
         values = values[::every] if every else resample(values, rate_hz, program.rate_hz)
+    elif (timed_hz := disagreeing_rate_hz(log.times_s, program.rate_hz)) is not None:
+        notes.append(
+            f"{path}: its times say {timed_hz:.4g} Hz, but each row was taken as one sample of the "
+            f"MLC, which runs at {program.rate_hz:g} Hz. Give --rate {timed_hz:.4g} to convert it."
+        )
     if len(values) < program.window:
-        notes.append(f"{path}: its {len(values)} samples do not fill a window of {program.window}.")
+        notes.append(
+            f"{path} is too short: a window is {program.window} samples, not {len(values)}."
+        )
     for note in notes:
         warn(note)
     rows = values.reshape(len(values), -1, 3)

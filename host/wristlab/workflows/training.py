@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, replace
@@ -28,6 +29,15 @@ from wristlab.store import Workspace
 from wristlab.store.captures import OPEN
 from wristlab.store.models import ModelRecord
 
+_HOST_FLAGS = {
+    "windows": "--windows", "prepare": "--prepare", "select": "--select", "reduce": "--reduce",
+    "settings": "--set", "tune_s": "--tune",
+}  # fmt: skip
+_SENSOR_FLAGS = {
+    "filters": "--filters", "crossing_threshold": "--crossing-threshold", "codes": "--code",
+    "max_nodes": "--max-nodes", "end_counter": "--end-counter",
+}  # fmt: skip
+
 
 def _training_data(
     workspace: Workspace, options: TrainingOptions, ids: Sequence[int] = ()
@@ -48,12 +58,17 @@ def _training_data(
 def _learners(options: TrainingOptions) -> list[str]:
     default = SENSOR_TREE if options.task == "activity" else CONVOLUTIONS
     names = [name.strip().lower() for name in (options.learner or default).split(",")]
-    host_only = ("windows", "prepare", "select", "reduce", "settings", "tune_s")
-    if names == [SENSOR_TREE] and any(
-        getattr(options, n) != getattr(TrainingOptions(), n) for n in host_only
-    ):
-        raise TrainingError("Those options are for host learners. Name one with --learner.")
+    in_sensor = [_is_for_sensor(name, options) for name in names]
+    if all(in_sensor) and (flags := _given(options, _HOST_FLAGS)):
+        raise TrainingError(f"Only host learners take {flags}. Name one with --learner.")
+    if not any(in_sensor) and (flags := _given(options, _SENSOR_FLAGS)):
+        raise TrainingError(f"Only the tree in the sensor takes {flags}. Leave that out.")
     return list(dict.fromkeys(names))
+
+
+def _given(options: TrainingOptions, flags: dict[str, str]) -> str:
+    usual = TrainingOptions()
+    return ", ".join(flags[n] for n in flags if getattr(options, n) != getattr(usual, n))
 
 
 def _is_for_sensor(learner: str, options: TrainingOptions) -> bool:
@@ -164,8 +179,10 @@ def evaluate(
         host_scores, sections = _host_scores(problem, on_host, progress)
         scores += host_scores
     if not scores:
+        uses = Counter(name for r in data for name in {item.label for item in r.labels})
+        rarest = repr(min(uses, key=uses.__getitem__)) if options.task != "wearer" else "a wearer"
         raise TrainingError(
-            "Nothing can be held out, because some class has only one recording. "
+            f"Nothing can be held out, because {rarest} has only one recording. "
             "Record every class at least twice."
         )
     if report:

@@ -89,6 +89,7 @@ def _draw_models(state: State, models: list[ModelRecord]) -> None:
             time.strftime("%d %b %H:%M", time.localtime(model.created_at)),
         ]
 
+    models = [m for m in models if "number_format" not in m.description]  # not shrunk copies
     if not models:
         return
     model = next((m for m in models if str(m.id) == frame.asked("model")), models[0])

@@ -13,6 +13,7 @@ from wristlab.mlc import program_json, ucf_format
 from wristlab.mlc.checks import usage
 from wristlab.mlc.config_files import MODEL_SCRIPT_NAME
 from wristlab.recording import Recording
+from wristlab.wording import counted
 
 
 def scores(training: SensorTraining) -> list[dict[str, Any]]:
@@ -31,8 +32,8 @@ def pack(
         "learner": SENSOR_TREE,
         "task": "activity",
         "classes": training.classes,
-        "summary": f"{nodes} decisions on {len(program.features)} features for the {program.chip}, "
-        f"a result every {program.window_s:.2g} s",
+        "summary": f"{counted(nodes, 'decision')} on {counted(len(program.features), 'feature')} "
+        f"for the {program.chip}, a result every {program.window_s:.2g} s",
         "scores": scores(training),
         "advice": hints,
         "chip": program.chip,
