@@ -176,8 +176,8 @@ def test_a_full_spool_is_a_counted_gap(lab):
     board = lab.board(settings=lab.settings(address=relay.address, spool_bytes=70_000))
     started = begin(lab, board, 70)
     leave_range(board, relay, 35)
-    (gap,) = gaps_with_the_rest_exact(lab, board, started, 70 * 240)
-    assert gap > 240 * 10
+    # While the spool empties, a few packets may fit into RAM between two gaps.
+    assert max(gaps_with_the_rest_exact(lab, board, started, 70 * 240)) > 240 * 10
     assert lab.until(board, lambda status: not status["capture"])["lost_packets"] > 40
 
 

@@ -135,7 +135,7 @@ def test_folds_run_on_a_dask_cluster(workspace):
         ({"learner": "svm", "settings": {"C": "big"}}, "does not work"),
         ({"learner": "knn", "window_s": 60}, "shorter --window"),
         ({"learner": "knn", "channels": ("ppg",)}, "Not every recording has 'ppg'"),
-        ({"select": "sequential"}, "for host learners"),
+        ({"select": "sequential"}, "host learners take --select"),
     ],
 )
 def test_mistakes_are_named(workspace, tmp_path, changes, message):

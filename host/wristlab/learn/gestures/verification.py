@@ -60,8 +60,7 @@ class Trials:
         return accepts, 1 - hits, -limits
 
     def equal_error(self) -> tuple[float, float]:
-        """The rate at which both errors are equal, and a threshold that gives it."""
+        """The rate at which both errors are equal, and the one threshold that gives it."""
         accepts, rejects, limits = (values[1:] for values in self.curve())
         point = np.abs(accepts - rejects).argmin()
-        # Any threshold up to the next distance gives that rate, and the middle is the safest.
-        return float(accepts[point] + rejects[point]) / 2, float(limits[point : point + 2].mean())
+        return float(accepts[point] + rejects[point]) / 2, float(limits[point])
