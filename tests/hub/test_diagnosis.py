@@ -82,7 +82,11 @@ def test_doctor_explains_a_dead_sensor_a_lost_one_and_an_absent_bracelet(lab, mo
 
 def test_doctor_explains_a_metaclassifier_that_lets_nothing_through(lab):
     bracelet = lab.virtual()
-    bracelet.emulator.play(Motion(30, loop=True, accel=[(0, 0, 1)] * 5 + [(1, 0, 0)] * 5))
+    chip = bracelet.emulator.chip
+    # From the sensor's start, so that each window falls on one half of the motion.
+    chip.on_start = lambda: chip.play(
+        Motion(30, loop=True, accel=[(0, 0, 1)] * 5 + [(1, 0, 0)] * 5)
+    )
     program = tilt_program()
     lab.push(
         bracelet,
