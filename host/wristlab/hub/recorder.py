@@ -4,8 +4,7 @@ import threading
 import time
 import zlib
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Self
 
@@ -95,12 +94,34 @@ class Recorder:
                 queued, self._queued = self._queued, defaultdict(list)
                 statuses, self._statuses = self._statuses, {}
             try:
-                self._commit(queued, statuses)
+                self._commit_or_isolate(queued, statuses)
                 if is_quiet or statuses:
                     self._subscribe_to_share()
             except WorkspaceError as error:
                 self._warn("", f"{error} Bracelets keep their packets until this is mended.")
             self._stopping.wait(_COMMIT_GAP_S - (time.monotonic() - started))
+
+    def _commit_or_isolate(
+        self, queued: dict[str, list[bytes]], statuses: dict[str, bytes]
+    ) -> None:
+        """One commit serves all bracelets. If one's data breaks it, each gets its own."""
+        try:
+            self._commit(queued, statuses)
+        except WorkspaceError:
+            raise
+        except Exception as error:
+            first, *others = {*queued, *statuses}
+            if not others:
+                self._warn(
+                    first,
+                    f"What {first} sent cannot be stored ({error!r}), so it keeps those packets. "
+                    "Please report this.",
+                )
+                return
+            for device in (first, *others):
+                self._commit_or_isolate(
+                    {device: queued.get(device, [])}, {device: statuses.get(device, b"")}
+                )
 
     def _commit(self, queued: dict[str, list[bytes]], statuses: dict[str, bytes]) -> None:
         valid = {
@@ -110,39 +131,20 @@ class Recorder:
         if not (news or any(valid.values())):
             return
         captures = self._workspace.captures
-        stored = {}
         with self._workspace.database.transaction():
             for device, (boot, uptime_ms, _) in news:
                 captures.note_contact(device, boot, uptime_ms)
             for device, received in valid.items():
-                with self._apart(device):
-                    captures.store(device, received)
-                    stored[device] = received
+                captures.store(device, received)
             for device, (boot, _, has_sent_all) in news:
                 if has_sent_all:
-                    with self._apart(device):
-                        captures.close_interrupted(device, boot)
+                    captures.close_interrupted(device, boot)
         self._settled_boots |= {
             device: (boot, has_sent_all) for device, (boot, _, has_sent_all) in news
         }
-        for device, received in stored.items():
+        for device, received in valid.items():
             self._acknowledge(device, (header for header, _ in received))
             self.packets_committed += len(received)
-
-    @contextmanager
-    def _apart(self, device: str) -> Iterator[None]:
-        """Whatever one bracelet's data provokes undoes only its part of the commit."""
-        try:
-            with self._workspace.database.transaction():
-                yield
-        except WorkspaceError:
-            raise
-        except Exception as error:
-            self._warn(
-                device,
-                f"What {device} sent cannot be stored ({error!r}), so it keeps those packets. "
-                "Please report this.",
-            )
 
     def _news(self, device: str, payload: bytes) -> tuple[int, int, bool] | None:
         """Boot, uptime and whether its spool is empty, unless the status tells nothing new."""
