@@ -14,6 +14,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from wristlab.errors import BrokerError
 from wristlab.hub.address import BrokerAddress
+from wristlab.hub.buffered_client import BufferedClient
 
 _TIMEOUT_S = 6
 _KEEPALIVE_S = 15
@@ -54,7 +55,7 @@ class Connection:
         self._answered = threading.Event()
         self._refusal = ""
         self._last_request: int | None = None
-        client = self._client = Client(
+        client = self._client = BufferedClient(
             CallbackAPIVersion.VERSION2, f"wristlab-host-{secrets.token_hex(4)}"
         )
         client.on_connect, client.on_subscribe = self._connected, self._subscribed
