@@ -34,7 +34,7 @@ _DESCRIBE_BOARD = (
     "print('serial:', binascii.hexlify(machine.unique_id()).decode())"
 )
 _MPREMOTE_TIMEOUT_S = 300
-_SMALLEST_FLASH_BYTES = 128 * 1024
+_SMALLEST_FLASH_BYTES = 192 * 1024
 
 
 @dataclass(frozen=True)
