@@ -61,7 +61,7 @@ def main(arguments: list[str]) -> None:
         print(__doc__)
         return
     command, rest = arguments[0], arguments[1:]
-    install({"test": {"test"}, "lint": {"test"}, "setup": set(rest)}.get(command, set()))
+    install({"test": {"test"}, "lint": {"test", "lint"}, "setup": set(rest)}.get(command, set()))
     if command == "test":
         os.chdir(ROOT)
         workers = min((os.cpu_count() or 1) + 1, 4)  # many tests wait for other processes

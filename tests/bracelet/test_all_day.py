@@ -61,6 +61,7 @@ def test_events_survive_sleep_and_an_outage_with_their_true_times(lab, chip):
     assert seconds_by_label(found) == pytest.approx({"tilted": 35, "level": 28}, abs=1)
 
 
+@pytest.mark.slow
 def test_a_push_arrives_at_the_next_check_in(lab):
     bracelet = lab.virtual(speed=1)
     push(lab.fleet, "wrist", package_script(script(), "day", all_day=AllDay(events_only=True)))
@@ -112,6 +113,7 @@ def test_a_clip_has_the_seconds_around_its_event(lab, trigger, sleeps, accel):
     assert (info.details["trigger"], info.lost_samples, info.labels) == (trigger, 0, ())
 
 
+@pytest.mark.slow
 def test_the_button_flags_a_wrong_result(lab):
     bracelet = lab.virtual(speed=5)
     bracelet.emulator.play(TILTED)

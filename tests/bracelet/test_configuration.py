@@ -299,6 +299,7 @@ def test_the_508_node_script_arrives_in_pieces_within_the_heap(lab):
 
 
 @needs_reference
+@pytest.mark.slow
 def test_the_door_example_through_the_firmwares_loader(lab):
     board = lab.board(speed=100)
     lab.push(board, mlc.read_script(st_example("door_opening_closing_still")))

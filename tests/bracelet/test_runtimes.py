@@ -57,6 +57,7 @@ def test_install_with_real_mpremote_gives_a_working_bracelet(lab):
 
 
 @needs_micropython
+@pytest.mark.slow
 def test_mip_installs_every_file_and_install_reports_a_missing_sensor(lab):
     usb = lab.enter_context(UsbBoard(lab.folder, MicroPythonBoard({"id": "unused"}), at_repl=True))
     mpremote = [sys.executable, "-m", "mpremote", "connect", usb.port]

@@ -33,6 +33,7 @@ def ranges(site, recording):
     return [(round(item.start_s), round(item.end_s), item.label) for item in found]
 
 
+@pytest.mark.slow
 def test_from_an_empty_workspace_to_a_recognised_class(site):
     page, workspace = site.page, site.workspace
     expect(page.get_by_text("No bracelet yet")).to_be_visible()

@@ -109,6 +109,7 @@ def test_every_distance_works(distance):
     assert result.summary()["accuracy"] > 0.75
 
 
+@pytest.mark.slow
 def test_learners_and_the_sensor_tree_are_compared_on_the_same_folds(workspace, tmp_path):
     options = TrainingOptions(learner="sensor-tree,bayes,knn", augment=False, window_s=2)
     scores = evaluate(workspace, options, report=tmp_path / "report.html")

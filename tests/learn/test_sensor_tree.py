@@ -124,6 +124,7 @@ def test_everything_can_be_fixed_by_an_option():
     )
 
 
+@pytest.mark.slow
 def test_a_problem_too_hard_for_the_chip_still_fits_it():
     swings = {f"class {n}": (2, 0.3) for n in range(16)}
     recordings = [movement(label, w, 40, swings=swings) for w in "ab" for label in swings]
@@ -132,6 +133,7 @@ def test_a_problem_too_hard_for_the_chip_still_fits_it():
     assert 25 <= len(program.features) <= 31 and len(program.trees[0].nodes) > 60
 
 
+@pytest.mark.slow
 def test_the_estimate_is_honest_about_labels_that_mean_nothing():
     random = np.random.default_rng(0)
     recordings = [
