@@ -95,7 +95,10 @@ def test_a_power_cut_at_every_write_leaves_the_old_or_the_new_running(
         before = lab.fleet.statuses[board.id]["boot"]
         board.cut_power_at = None
         board.power_on()
-        return lab.until(board, lambda status: status["boot"] != before and status["results"])
+        # An event that still waits could reach the spool, and its writes would be counted too.
+        return lab.until(
+            board, lambda s: s["boot"] != before and s["results"] and not s["waiting_bytes"]
+        )
 
     monkeypatch.setattr("wristlab.hub.fleet._REPEAT_AFTER_S", 0.05)
     monkeypatch.setattr("wristlab.hub.fleet._ONLINE_WAIT_S", 0.01)
