@@ -13,6 +13,7 @@ from reference import needs_program
 from rig.lab import LEVEL, TILTED, Lab, chip_samples
 from rig.micropython_board import TICKS_MASK, WATCHDOG_MS, MicroPythonBoard
 from rig.network import Relay, eventually
+from wristlab import mlc
 from wristlab.hub.broker import free_port
 from wristlab.hub.capturing import start_capture
 from wristlab.hub.plans import Sampling
@@ -237,13 +238,17 @@ def test_what_is_in_the_spool_survives_a_power_cut(lab):
 
 
 @pytest.mark.slow
-def test_more_than_65535_messages(lab, monkeypatch):
-    monkeypatch.setattr("wristlab.hub.recorder._COMMIT_GAP_S", 0)
-    board = lab.board(speed=150)
-    seconds = 18_000
-    started = begin(lab, board, seconds, 15, channels=("accel",))
-    assert_whole(lab, board, started, seconds * 15, timeout_s=1500)
-    assert lab.recorder.packets_committed > 65_535
+def test_more_than_65535_messages(lab):
+    """Features in the FIFO make 360 messages a second beside the capture's own."""
+    axes = [f"accel_{axis}" for axis in "xyz"]
+    features = [mlc.Feature(k, a, to_fifo=True) for k in ("mean", "maximum") for a in axes]
+    steady = mlc.Tree((mlc.Node(0, 9, mlc.Leaf(1), mlc.Leaf(4)),))
+    program = mlc.Program("ISM6HG256X", 60, 1, tuple(features), trees=(steady,))
+    board, heard = lab.board(), []
+    lab.push(board, mlc.compile_program(program))
+    with lab.fleet.listening(board.id, "events", lambda *_: heard.append(1)):
+        assert_whole(lab, board, begin(lab, board, 240, 60), 240 * 60, timeout_s=300)
+    assert len(heard) > 65_535
 
 
 @pytest.mark.parametrize(("code", "reconnects"), [(-1, False), (errno.ENOBUFS, True)])

@@ -71,3 +71,15 @@ def test_every_packet_that_was_taken_arrives_whole_and_the_last_comes_last(
         spool.close()
     assert outbox.is_empty and outbox.waiting_bytes == 0 and stored[max(stored)] is None
     assert [stored[number] for number in sorted(stored) if stored[number]] == taken
+
+
+def test_sequence_numbers_go_past_65535(tmp_path):
+    link, spool = Link(), Spool(str(tmp_path / "spool"))
+    memory = SimpleNamespace(window_packets=3, take=lambda size: memoryview(bytearray(size)))
+    outbox = Outbox(link, "t", spool, 7, Clock(lambda: 1, 1), memory)
+    for sequence in range(1, 66_000):
+        outbox.send_words(memoryview(bytearray(36)), 36, 1, 0)
+        outbox.pump(0)
+        assert packets.read_identity(link.in_flight.pop())[4] == sequence
+        outbox.acknowledge(7, [(sequence, sequence)])
+    assert outbox.is_empty
