@@ -1,4 +1,4 @@
-"""Commands that talk to a bracelet."""
+"""Commands that list bracelets, record from them and configure them."""
 
 import sys
 import time
@@ -14,8 +14,6 @@ from wristlab.cli.common import (
     WorkspaceOption,
     comma_list,
     connected,
-    open_workspace,
-    pairs,
     print_json,
     print_table,
     progress,
@@ -60,83 +58,6 @@ def _external(text: str | None, gauss_per_count: float) -> "ExternalSettings | N
     raise typer.BadParameter(
         "write it like 1E:68,60=8C, with a 7-bit address", param_hint="--external"
     )
-
-
-@app.command()
-def install(
-    port: Annotated[
-        str | None,
-        typer.Option(
-            help="A serial port, a CIRCUITPY drive or a folder. Default: the one board on USB."
-        ),
-    ] = None,
-    board: Annotated[
-        str | None, typer.Option(help="A profile from hardware/README.md. Default: ask the board.")
-    ] = None,
-    device: Annotated[str | None, typer.Option("--id", help="The bracelet's name.")] = None,
-    ssid: Annotated[
-        str | None,
-        typer.Option(help="The Wi-Fi network. Without it the board uses 'wristlab bridge'."),
-    ] = None,
-    password: Annotated[
-        str | None,
-        typer.Option(envvar="WRISTLAB_WIFI_PASSWORD", help="Of the Wi-Fi; asked for if left out."),
-    ] = None,
-    pin: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="NAME=NUMBER",
-            help="Override sda, scl, int1, button, led or battery; 'none' drops one.",
-        ),
-    ] = None,
-    workspace: WorkspaceOption = None,
-    broker: BrokerOption = None,
-) -> None:
-    """Put the firmware on a board, and pair it with the workspace."""
-    from wristlab.hub import installing
-
-    if ssid and password is None:
-        password = typer.prompt(
-            f"Password of {ssid}", hide_input=True, default="", show_default=False, err=True
-        )
-    pins = {
-        n: int(v) if v.isdecimal() else None if v == "none" else v
-        for n, v in pairs(pin, "--pin").items()
-    }
-    options = installing.InstallOptions(
-        board, device, (ssid, password or "") if ssid else None, broker, pins
-    )
-    with open_workspace(workspace, create=True) as opened:
-        device, sensor = installing.install(opened, port, options, say)
-    if sensor:
-        print(f"{device} is installed, and its {sensor} answers.")
-    else:
-        print(
-            f"{device} is installed. "
-            f"Reset the board (with Blinka, run main.py), then try 'wristlab doctor {device}'."
-        )
-    if sensor and not ssid:
-        print("Without Wi-Fi it reaches the broker through 'wristlab bridge'.")
-
-
-@app.command()
-def bridge(
-    port: Annotated[
-        str | None, typer.Option(help="The board's serial port. Default: the one board on USB.")
-    ] = None,
-    workspace: WorkspaceOption = None,
-    broker: BrokerOption = None,
-) -> None:
-    """Relay a board without Wi-Fi to the broker, until Ctrl-C."""
-    from contextlib import suppress
-
-    from wristlab.hub.address import find_broker, given_broker
-    from wristlab.hub.bridge import Bridge
-    from wristlab.hub.installing import find_port
-
-    address = given_broker(broker) or find_broker(open_workspace(workspace).folder)
-    with suppress(KeyboardInterrupt):
-        Bridge(port or find_port(), address, say).run()
 
 
 @app.command()
@@ -367,90 +288,3 @@ def rollback(
         print_json(config)
     else:
         print(f"{device} runs {config['name']} (version {config['version']}) again.")
-
-
-@app.command()
-def doctor(
-    device: DeviceArgument,
-    workspace: WorkspaceOption = None,
-    broker: BrokerOption = None,
-    as_json: JsonOption = False,
-) -> None:
-    """Check a bracelet, and say what is wrong. Lay it still for the self-test."""
-    from wristlab.hub.doctor import examine
-
-    findings = []
-    with connected(workspace, broker) as fleet:
-        say(f"Examining {device}; keep it still for a few seconds.")
-        for finding in examine(fleet, device):
-            findings.append(finding)
-            if not as_json:
-                print(
-                    f"{'ok     ' if finding.ok else 'PROBLEM'} {finding.subject}: {finding.text}",
-                    flush=True,
-                )
-    is_healthy = all(finding.ok for finding in findings)
-    if as_json:
-        print_json({"device": device, "ok": is_healthy, "findings": findings})
-    raise typer.Exit(not is_healthy)
-
-
-@app.command()
-def verify(
-    device: DeviceArgument,
-    seconds: Annotated[
-        float, typer.Option(help="How long to record. Go through every class meanwhile.")
-    ] = 45,
-    workspace: WorkspaceOption = None,
-    broker: BrokerOption = None,
-    as_json: JsonOption = False,
-) -> None:
-    """Compare the chip's results with the emulator's on the same samples."""
-    from dataclasses import asdict
-
-    from wristlab.workflows import verifying
-
-    with connected(workspace, broker) as fleet, progress() as report:
-        started = time.monotonic()
-        found = verifying.verify(
-            fleet,
-            device,
-            seconds,
-            lambda: report(
-                "Recording; go through every class", (time.monotonic() - started) / seconds
-            ),
-        )
-    near = len(found.disagreements) - len(found.mismatches)
-    if as_json:
-        print_json(
-            asdict(found)
-            | {
-                "ok": not found.mismatches,
-                "mismatches": len(found.mismatches),
-                "near_threshold": near,
-                "suspect": found.suspect,
-            }
-        )
-        raise typer.Exit(bool(found.mismatches))
-    print(
-        f"{found.windows} windows of recording {found.recording}, at window phase "
-        f"{found.window_phase} and decimation phase {found.decimation_phase}:"
-    )
-    print(f"{len(found.mismatches)} disagree, and {near} more differ only near a threshold.")
-    if found.mismatches:
-        rows = (
-            [item.tree, f"{item.time_s:.2f}", item.chip, item.emulator]
-            for item in found.mismatches[:20]
-        )
-        print_table(["tree", "time (s)", "chip", "emulator"], rows)
-        print(
-            f"Most of them fit a fault at {found.suspect}."
-            if found.suspect
-            else "No single node explains them."
-        )
-        raise typer.Exit(1)
-    if found.results_seen < 2:
-        warn(
-            "The chip gave only one result, which proves little. "
-            "Try again, and move in several ways."
-        )

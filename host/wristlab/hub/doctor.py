@@ -239,6 +239,6 @@ def _engines(
             True,
             "MLC",
             f"{config['name']} runs, and says {now}. It interrupts only on a change, at most every "
-            f"{program.window / program.rate_hz:.2g} s.",
+            f"{program.window_s:.2g} s.",
         )
     yield from (Finding(True, "note", warning) for warning in explanation.warnings)

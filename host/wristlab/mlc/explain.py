@@ -106,8 +106,8 @@ def _program_sections(program: Program, whole_trees: bool) -> dict[str, list[str
         "external": "counts × sensitivity",
     }
     core = [
-        f"{program.rate_hz:g} Hz; a result every {program.window} "
-        f"sample{'s' * (program.window != 1)} ({program.window_s:.3g} s)",
+        f"{program.rate_hz:g} Hz; a result every {counted(program.window, 'sample')} "
+        f"({program.window_s:.3g} s)",
         "inputs: " + ", ".join(f"{sensor} in {units[sensor]}" for sensor in program.inputs),
     ]
     if program.decimation > 1:

@@ -1,0 +1,92 @@
+"""Commands for a board on a USB cable."""
+
+from typing import Annotated
+
+import typer
+
+from wristlab.cli.common import (
+    BrokerOption,
+    WorkspaceOption,
+    open_workspace,
+    pairs,
+    say,
+)
+
+app = typer.Typer()
+
+
+@app.command()
+def install(
+    port: Annotated[
+        str | None,
+        typer.Option(
+            help="A serial port, a CIRCUITPY drive or a folder. Default: the one board on USB."
+        ),
+    ] = None,
+    board: Annotated[
+        str | None, typer.Option(help="A profile from hardware/README.md. Default: ask the board.")
+    ] = None,
+    device: Annotated[str | None, typer.Option("--id", help="The bracelet's name.")] = None,
+    ssid: Annotated[
+        str | None,
+        typer.Option(help="The Wi-Fi network. Without it the board uses 'wristlab bridge'."),
+    ] = None,
+    password: Annotated[
+        str | None,
+        typer.Option(envvar="WRISTLAB_WIFI_PASSWORD", help="Of the Wi-Fi; asked for if left out."),
+    ] = None,
+    pin: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=NUMBER",
+            help="Override sda, scl, int1, button, led or battery; 'none' drops one.",
+        ),
+    ] = None,
+    workspace: WorkspaceOption = None,
+    broker: BrokerOption = None,
+) -> None:
+    """Put the firmware on a board, and pair it with the workspace."""
+    from wristlab.hub import installing
+
+    if ssid and password is None:
+        password = typer.prompt(
+            f"Password of {ssid}", hide_input=True, default="", show_default=False, err=True
+        )
+    pins = {
+        n: int(v) if v.isdecimal() else None if v == "none" else v
+        for n, v in pairs(pin, "--pin").items()
+    }
+    options = installing.InstallOptions(
+        board, device, (ssid, password or "") if ssid else None, broker, pins
+    )
+    with open_workspace(workspace, create=True) as opened:
+        device, sensor = installing.install(opened, port, options, say)
+    if sensor:
+        print(f"{device} is installed, and its {sensor} answers.")
+    else:
+        print(
+            f"{device} is installed. "
+            f"Reset the board (with Blinka, run main.py), then try 'wristlab doctor {device}'."
+        )
+    if sensor and not ssid:
+        print("Without Wi-Fi it reaches the broker through 'wristlab bridge'.")
+
+
+@app.command()
+def bridge(
+    port: Annotated[
+        str | None, typer.Option(help="The board's serial port. Default: the one board on USB.")
+    ] = None,
+    workspace: WorkspaceOption = None,
+    broker: BrokerOption = None,
+) -> None:
+    """Relay a board without Wi-Fi to the broker, until Ctrl-C."""
+    from contextlib import suppress
+
+    from wristlab.hub.address import find_broker, given_broker
+    from wristlab.hub.bridge import Bridge
+    from wristlab.hub.installing import find_port
+
+    address = given_broker(broker) or find_broker(open_workspace(workspace).folder)
+    with suppress(KeyboardInterrupt):
+        Bridge(port or find_port(), address, say).run()
