@@ -14,8 +14,8 @@ from wristlab.learn import free_run
 from wristlab.learn.board.kernels import described, scored
 from wristlab.learn.board.problem import BoardProblem
 from wristlab.learn.board.sampling import stretches, true_rate_hz
-from wristlab.learn.host.validation import in_parallel
 from wristlab.learn.options import TrainingOptions
+from wristlab.learn.parallel import in_parallel
 from wristlab.learn.score_wording import free_run_lines
 from wristlab.recording import Recording
 

@@ -89,7 +89,7 @@ def arithmetic_speed(samples: int = 216_000) -> None:
         b, a = signal.butter(order, np.squeeze(cutoffs), response.replace("-", ""), fs=60)
         exact_s, plain_s = (
             fastest_s(partial(batch.apply_filter, spec, halves)),
-            fastest_s(partial(signal.lfilter, b, a, halves)),
+            fastest_s(partial(signal.lfilter, b, a, halves.ravel())),
         )
         print(
             f"Filter {spec.kind}: exact {exact_s * 1e3:.1f} ms, SciPy {plain_s * 1e3:.1f} ms, "

@@ -22,14 +22,13 @@ from wristlab.hub.server import Hub
 from wristlab.learn.host.deep.network import RECURRENT
 from wristlab.learn.host.examples import gesture_examples
 from wristlab.learn.host.features import Handcrafted
-from wristlab.learn.host.gestures.model import NONE
 from wristlab.learn.host.gestures.shaping import Shape
 from wristlab.learn.host.gestures.verification import DISTANCES, Trials, distances
 from wristlab.learn.host.learners import make_learner
 from wristlab.learn.host.signals import Array
-from wristlab.learn.host.validation import in_parallel
 from wristlab.learn.loading import load_model
-from wristlab.learn.options import TrainingOptions
+from wristlab.learn.options import NO_GESTURE, TrainingOptions
+from wristlab.learn.parallel import in_parallel
 from wristlab.mqtt.broker import free_port
 from wristlab.recording import SIX_AXES, Recording
 from wristlab.store import Workspace
@@ -204,8 +203,9 @@ def live(stranger: int = 8, speed: float = 8) -> None:
     daily = [replace(r, labels=()) for r in datasets.recordings("daily_sports")]
     labels = [item.label for recording in daily for item in loaded.predict(recording)]
     hours = sum(recording.duration_s for recording in daily) / 3600
+    named = sum(label != NO_GESTURE for label in labels)
     print(
-        f"daily_sports, {hours:.1f} h: {sum(n != NONE for n in labels) / hours:.1f} false triggers "
+        f"daily_sports, {hours:.1f} h: {named / hours:.1f} false triggers "
         f"an hour, of {len(labels) / hours:.1f} movements found"
     )
 

@@ -20,9 +20,10 @@ from wristlab.learn.host.examples import bridged
 from wristlab.learn.host.features import Handcrafted
 from wristlab.learn.host.learners import make_learner
 from wristlab.learn.host.signals import Array
-from wristlab.learn.host.validation import fitted, in_parallel
+from wristlab.learn.host.validation import fitted
 from wristlab.learn.loading import SensorModel
 from wristlab.learn.options import TrainingOptions, no_progress
+from wristlab.learn.parallel import in_parallel
 from wristlab.recording import SIX_AXES, Recording
 
 TRIGGER = Path(__file__).parents[1] / "docs" / "examples" / "impact.json"

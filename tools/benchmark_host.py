@@ -19,7 +19,8 @@ from wristlab.learn.host.features import Handcrafted
 from wristlab.learn.host.learners import make_learner
 from wristlab.learn.host.selection import BayesTerms, Select
 from wristlab.learn.host.signals import Array
-from wristlab.learn.host.validation import fitted, in_parallel
+from wristlab.learn.host.validation import fitted
+from wristlab.learn.parallel import in_parallel
 from wristlab.learn.scores import confusion, metrics
 from wristlab.recording import Recording
 

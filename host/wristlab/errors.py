@@ -1,8 +1,18 @@
 """Errors a user can act on. The message says what is wrong, where, and what to do."""
 
 import logging
+from collections.abc import Callable
 
 log = logging.getLogger("wristlab")  # for what goes wrong where there is no caller to raise to
+notices = logging.getLogger("wristlab.notices")  # why the user has to wait
+
+
+def pass_notices_to(show: Callable[[str], object]) -> None:
+    """For the rest of this process."""
+    handler = logging.Handler()
+    handler.emit = lambda record: show(record.getMessage())  # type: ignore[method-assign,assignment]
+    notices.handlers, notices.propagate = [handler], False
+    notices.setLevel(logging.INFO)
 
 
 class WristlabError(Exception):

@@ -7,12 +7,14 @@ from array import array
 
 import numpy as np
 import pytest
+from sklearn.neural_network import MLPClassifier
 
 from damaging import mutated
 from movements import SWINGS, drawings, drawn, movement, movements, one_after_another
 from reference import ROOT, find_program, needs_program
 from wristlab.board_network import Network
 from wristlab.errors import FileError, TrainingError, WristlabError
+from wristlab.learn.board.descent import fitted_layers
 from wristlab.learn.board.model import results
 from wristlab.learn.loading import load_model
 from wristlab.learn.options import TrainingOptions
@@ -154,3 +156,15 @@ def test_a_place_that_costs_more_battery_must_be_clearly_better(accuracies, plac
     places = comparing.places_of(scores)
     assert comparing.recommended(places).place == place
     assert places[0].battery_h > places[1].battery_h > places[2].battery_h
+
+
+def test_the_network_is_the_one_that_scikit_learn_would_fit():
+    random = np.random.default_rng(0)
+    inputs = random.normal(size=(9000, 12)).astype(np.float32)
+    labels = (inputs[:, :4] * inputs[:, 4:8]).argmax(axis=1)
+    theirs = MLPClassifier(
+        (16,), alpha=0.4, batch_size=256, max_iter=12, learning_rate_init=0.002, random_state=3
+    ).fit(inputs, labels)
+    ours = fitted_layers(inputs, labels, 16, 3)
+    for own, other in zip(ours, (*theirs.coefs_, *theirs.intercepts_), strict=True):
+        np.testing.assert_allclose(own, other, atol=0.01)

@@ -71,7 +71,7 @@ def test_one_persons_single_session_trains_and_is_scored_by_repetition():
     labels = tuple(LabelRange(*starts_s[n : n + 2], r.labels[0].label) for n, r in enumerate(made))
     session = replace(one_after_another(made, 0), labels=labels)
     problem = GestureProblem([session], TrainingOptions("gesture", settings=SMALL))
-    model, validation = problem.fit("convolutions", no_progress)
+    model, validation = problem.fit("convolutions"), problem.validate("convolutions", no_progress)
     assert (validation.held_out.unit, validation.summary()["accuracy"]) == ("repetition", 1)
     with pytest.raises(TrainingError, match="knows no wearers"):
         model.enrolled("bo", [])
@@ -82,7 +82,7 @@ def test_a_model_names_the_label_set_that_it_was_trained_on():
     problem = GestureProblem(
         data, TrainingOptions("gesture", label_sets=("shape",), settings=SMALL)
     )
-    description = problem.train("convolutions", {}, no_progress).description
+    description = problem.train("convolutions", {}, no_progress, lambda _: None).description
     assert description["classes"] == {"shape": sorted(SHAPES)}
 
 

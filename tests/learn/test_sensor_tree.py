@@ -37,7 +37,7 @@ def test_growth_makes_the_same_decisions_as_scikit_learn():
     random = np.random.default_rng(0)
     values = random.integers(0, 20, (3000, 6))
     classes = (values[:, 0] + values[:, 3] + random.integers(0, 9, 3000)) // 12
-    binned = growing.apply_bins(values, growing.bin_edges(values))
+    binned = growing.binned_rows(values.astype(np.float16), np.arange(3000), np.arange(6))
 
     def grown(splits, features, memory_bytes=1000):
         room = growing.Room(splits, features, memory_bytes, 4, np.full(6, 10))
@@ -45,7 +45,9 @@ def test_growth_makes_the_same_decisions_as_scikit_learn():
 
     ours = grown(11, 6)
     theirs = DecisionTreeClassifier(criterion="entropy", max_leaf_nodes=12).fit(values, classes)
-    np.testing.assert_array_equal(ours.predict(binned, np.array([11]))[0], theirs.predict(values))
+    np.testing.assert_array_equal(
+        ours.predict(binned, np.arange(3000), np.array([11]))[0], theirs.predict(values)
+    )
     assert len(set(grown(60, 3).features)) == 3
     cramped = grown(60, 6, 100).features
     assert 96 < 4 * len(cramped) + 10 * len(set(cramped)) <= 100

@@ -23,8 +23,9 @@ from wristlab.cli import (
     serving,
     tidying,
 )
+from wristlab.cli.common import say
 from wristlab.cli.grouping import ByJob
-from wristlab.errors import WristlabError
+from wristlab.errors import WristlabError, pass_notices_to
 
 app = typer.Typer(
     cls=ByJob,
@@ -69,6 +70,7 @@ def _root(
 
 def main() -> None:
     logging.basicConfig(format="warning: %(message)s")
+    pass_notices_to(say)
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     for name in (signal.SIGINT, signal.SIGTERM):
         signal.signal(name, signal.default_int_handler)

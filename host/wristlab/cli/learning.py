@@ -5,7 +5,7 @@ import json
 import sys
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -29,6 +29,9 @@ from wristlab.formats.options import ReadOptions
 from wristlab.learn import score_wording
 from wristlab.learn.options import TrainingOptions
 from wristlab.wording import percent
+
+if TYPE_CHECKING:
+    from wristlab.store.models import ModelRecord
 
 app = typer.Typer()
 
@@ -192,9 +195,13 @@ def train(
     from wristlab.workflows import training
     from wristlab.workflows.pushing import comparison, running_model
 
+    def announce(built: "ModelRecord") -> None:
+        if not as_json:
+            print(f"Wrote {output}: {built.description['summary']}.", flush=True)
+
     with open_workspace(workspace) as opened, progress() as report:
         with nullcontext(output) if output else opened.models.new_folder("model") as output:
-            model = training.train(opened, output, options, recording or (), report)
+            model = training.train(opened, output, options, recording or (), report, announce)
         deployed = running_model(opened)
     description, compared = model.description, deployed and comparison(model, deployed)
     for warning in description.get("warnings", ()):
@@ -202,7 +209,6 @@ def train(
     if as_json:
         print_json(description | {"folder": output, "comparison": compared})
         return
-    print(f"Wrote {output}: {description['summary']}.")
     for score in description["scores"]:
         print(f"{score['label_set']}: {score_wording.accuracy_line(score)}")
         for line in score_wording.free_run_lines(score):

@@ -5,6 +5,9 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
+import numpy as np
+from numpy.typing import NDArray
+
 from wristlab.errors import TrainingError
 from wristlab.recording import LabelRange, Recording, true_runs
 
@@ -136,3 +139,15 @@ def labelled(
                 "--background."
             )
     return kept, classes
+
+
+def inner_folds(labels: NDArray[Any], groups: NDArray[Any] | None, count: int) -> NDArray[Any]:
+    """A fold for each row: by group, or if some class has only one, by stretches of each class."""
+    contents = ({label: 1} for label in labels)
+    if groups is not None and (by_group := group_folds(groups.tolist(), contents, count)):
+        return np.array(by_group)
+    folds = np.zeros(len(labels), dtype=np.int64)
+    for label in np.unique(labels):
+        rows = np.flatnonzero(labels == label)
+        folds[rows] = np.arange(len(rows)) * count // len(rows)
+    return folds

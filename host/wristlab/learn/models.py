@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -49,6 +50,9 @@ class Trained:
 
     description: dict[str, Any]
     files: dict[str, bytes]
+
+
+OnBuilt = Callable[[Trained], object]
 
 
 def vote(predictions: list[Prediction], recording: Recording) -> list[Prediction]:

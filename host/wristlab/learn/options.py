@@ -4,8 +4,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-SENSOR_TREE, BOARD = "sensor-tree", "board"
+SENSOR_TREE, BOARD, CONVOLUTIONS = "sensor-tree", "board", "convolutions"
 HELD_OUT_NAME, REPORT_NAME = "held-out.json", "report.html"
+NO_GESTURE = "none"
 TASKS = ("activity", "gesture", "wearer")
 
 Progress = Callable[[str, float], object]

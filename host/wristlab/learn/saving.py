@@ -1,7 +1,9 @@
 """Estimators as skops archives, which hold data and class names but no code."""
 
+import importlib
 import io
 import json
+import sys
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,6 +13,7 @@ from wristlab.errors import FileError
 from wristlab.files import read_bytes
 
 _LIMIT_MB = 1024
+_ADAPTERS = [f"sklearn.externals.array_api_compat.{name}" for name in ("torch", "dask")]
 _SCHEMA_NAME = "schema.json"
 _TRUSTED_ELSEWHERE = ("numpy.dtype", "sklearn.tree._tree.Tree", "sklearn.utils._bunch.Bunch")
 # Our classes that a file may build: the module that files name, which never changes, and the
@@ -38,19 +41,28 @@ _TRUSTED = [
 ]
 
 
-def dumps(estimator: Any) -> bytes:
-    import skops.io  # takes seconds, since it imports every estimator, and torch if it is there
+def _skops() -> Any:
+    """It imports all of scikit-learn, whose unused adapters would import torch and Dask as well."""
+    hidden = [
+        name for name in _ADAPTERS if name not in sys.modules and "skops.io" not in sys.modules
+    ]
+    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
+    try:
+        return importlib.import_module("skops.io")
+    finally:
+        for name in hidden:
+            sys.modules.pop(name, None)
 
-    return _with_modules(skops.io.dumps(estimator), _STORED_MODULES, zipfile.ZIP_DEFLATED)
+
+def dumps(estimator: Any) -> bytes:
+    return _with_modules(_skops().dumps(estimator), _STORED_MODULES, zipfile.ZIP_DEFLATED)
 
 
 def load(path: Path) -> Any:
-    import skops.io
-
     data = read_bytes(path, _LIMIT_MB)
     try:
         present = _with_modules(data, _PRESENT_MODULES, zipfile.ZIP_STORED)
-        return skops.io.loads(present, trusted=_TRUSTED)
+        return _skops().loads(present, trusted=_TRUSTED)
     except Exception as error:  # a damaged archive can fail in any of its loaders
         raise FileError(
             f"{path} is damaged, or holds something that no model has ({str(error)[:200]}). "

@@ -1,18 +1,16 @@
-"""The same arithmetic over whole arrays, compiled by Numba from half.py and steps.py."""
+"""The same arithmetic as stream.py, over whole arrays."""
 
 import functools
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
-import numba
 import numpy as np
-from llvmlite import ir
-from numba.extending import intrinsic, overload, register_jitable
 from numpy.typing import NDArray
 
-from wristlab.compiling import compiled
-from wristlab.mlc import half, steps
-from wristlab.mlc.half import add, mul, sub
+from wristlab.mlc import half, loops, steps
+from wristlab.mlc.loops import SUMMARIES, Counts, Floats, Integers
 from wristlab.mlc.program import (
     CROSSING_KINDS,
     FILLER,
@@ -26,152 +24,74 @@ from wristlab.mlc.program import (
 )
 from wristlab.mlc.stream import AT_REST, Metaclassifier, RecursiveFeature, unit_factor
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
+_ENOUGH_LANES = 64
 
 
-@intrinsic
-def _exponent_only(typing_context: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        bits = builder.bitcast(arguments[0], ir.IntType(64))
-        masked = builder.and_(bits, ir.Constant(ir.IntType(64), 0x7FF << 52))
-        return builder.bitcast(masked, ir.DoubleType())
+class _Use(NamedTuple):
+    """One kind of feature: the signals of a group that have it, and the columns that it fills."""
 
-    return numba.float64(numba.float64), generate
-
-
-@overload(half.binade, jit_options={"forceinline": True})
-def _compiled_binade(value):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
-    def binade(value):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
-        power: float = _exponent_only(value)  # type: ignore[call-arg]
-        return power if power > half.SMALLEST_NORMAL else half.SMALLEST_NORMAL
-
-    return binade
-
-
-for _shared in (
-    half._round, half.round_away, mul, add, sub, half.truncate, half.from_g2_acceleration,
-    steps.squared_norm, steps.variance, steps.crosses,
-    steps.is_positive_peak, steps.is_negative_peak, *steps.FILTER_STEPS.values(),
-):  # fmt: skip
-    register_jitable(forceinline=True, error_model="numpy")(_shared)  # type: ignore[type-var]
-
-_kernel: Callable[[Any], Any] = compiled(error_model="numpy")
-
-
-@_kernel
-def _convert(values: Floats, factor: float, is_g2_acceleration: bool) -> Floats:
-    halves = np.empty(values.size)
-    for i in range(values.size):
-        if is_g2_acceleration:
-            halves[i] = half.from_g2_acceleration(values[i])
-        else:
-            halves[i] = half.truncate(values[i] * factor)
-    return halves
-
-
-@_kernel
-def _squared_norms(x: Floats, y: Floats, z: Floats) -> Floats:
-    squares = np.empty(x.size)
-    for i in range(x.size):
-        squares[i] = steps.squared_norm(x[i], y[i], z[i])
-    return squares
-
-
-@_kernel
-def _filter(x: Floats, kind: int, c: tuple[float, ...]) -> Floats:
-    y = np.empty(x.size)
-    s1 = s2 = 0.0
-    for i in range(x.size):
-        if kind == 0:
-            y[i], s1, s2 = steps.high_pass(x[i], s1, s2, c)
-        elif kind == 1:
-            y[i], s1, s2 = steps.band_pass(x[i], s1, s2, c)
-        elif kind == 2:
-            y[i], s1, s2 = steps.iir1(x[i], s1, s2, c)
-        else:
-            y[i], s1, s2 = steps.iir2(x[i], s1, s2, c)
-    return y
-
-
-# The window kernels take a row per position in the window and a column per window: sums are
-# sequential within a window, so the vector lanes must run across windows.
-
-
-@_kernel
-def _moments(rows: Floats, reciprocal: float) -> tuple[Floats, Floats, Floats]:
-    count = rows.shape[1]
-    means, energies, variances = np.zeros(count), np.zeros(count), np.empty(count)
-    for position in range(rows.shape[0]):
-        row = rows[position]
-        for w in range(count):
-            means[w] = add(means[w], row[w])
-            energies[w] = add(energies[w], mul(row[w], row[w]))
-    for w in range(count):
-        means[w] = mul(means[w], reciprocal)
-        variances[w] = steps.variance(energies[w], means[w], reciprocal)
-    return means, energies, variances
-
-
-@_kernel
-def _differences(a: Floats, b: Floats) -> Floats:
-    differences = np.empty(a.size)
-    for i in range(a.size):
-        differences[i] = sub(a[i], b[i])
-    return differences
-
-
-@_kernel
-def _crossings(rows: Floats, before: Floats, levels: Floats) -> tuple[Floats, Floats]:
-    count = rows.shape[1]
-    rising, falling = np.zeros(count), np.zeros(count)
-    previous = _differences(before, levels)
-    for position in range(rows.shape[0]):
-        row = rows[position]
-        for w in range(count):
-            offset = sub(row[w], levels[w])
-            crossed = steps.crosses(previous[w], offset)
-            rising[w] += 1.0 if crossed & (offset > 0) else 0.0
-            falling[w] += 1.0 if crossed & (offset < 0) else 0.0
-            previous[w] = offset
-    return rising, falling
-
-
-@_kernel
-def _peaks(rises: Floats, starts: Integers, window: int, limit: float) -> tuple[Floats, Floats]:
-    positive, negative = np.zeros(starts.size), np.zeros(starts.size)
-    for w in range(starts.size):
-        first, end = max(starts[w], 2), starts[w] + window
-        into, out_of = rises[first - 2 : max(end - 2, 0)], rises[first - 1 : end - 1]
-        ups = downs = 0
-        for i in range(into.size):
-            ups += steps.is_positive_peak(into[i], out_of[i], limit)
-            downs += steps.is_negative_peak(into[i], out_of[i], limit)
-        positive[w], negative[w] = ups, downs
-    return positive, negative
+    feature: Feature
+    places: list[int]
+    columns: list[int]
 
 
 @functools.cache
-def _roots() -> Floats:
-    return np.array([half.root(half.from_bits(bits)) for bits in range(half.to_bits(half.MAX) + 1)])
+def _roots(dtype: type) -> Floats:
+    """By the bits of a half."""
+    bits = np.arange(half.to_bits(half.MAX) + 1, dtype=np.uint16)
+    values, estimates = (
+        part.view(np.float16).astype(np.float64) for part in (bits, half.RSQRT_SEED - (bits >> 1))
+    )
+    roots = np.empty_like(values)
+    loops.take_roots(values, estimates, roots)
+    return roots.astype(dtype)
+
+
+def _bits(halves: Floats) -> NDArray[np.int32]:
+    """Of values that are not negative. NumPy's own conversion is several times slower."""
+    scaled = np.minimum(halves, half.MAX, dtype=np.float32) * np.float32(2.0**-112)
+    return scaled.view(np.int32) >> 13
+
+
+def _differences(a: Floats, b: Floats) -> Floats:
+    differences = np.empty(a.shape, a.dtype)
+    loops.subtract(a.ravel(), b.ravel(), differences.ravel())
+    return differences
+
+
+def _squared_norms(x: Floats, y: Floats, z: Floats) -> Floats:
+    squares = np.empty(x.shape, x.dtype)
+    loops.square_norms(x.ravel(), y.ravel(), z.ravel(), squares.ravel())
+    return squares
 
 
 def apply_filter(spec: Filter, signal: Floats) -> Floats:
+    """`signal` has a column per lane."""
     padded = (*spec.coefficients, 0.0, 0.0, 0.0, 0.0, 0.0)[:5]
-    return _filter(signal, list(steps.FILTER_STEPS).index(spec.kind), padded)
+    kind, states = (
+        list(steps.FILTER_STEPS).index(spec.kind),
+        np.zeros((2, signal.shape[1]), signal.dtype),
+    )
+    filtered = np.empty(signal.shape, signal.dtype)
+    loops.run_filter(signal, kind, padded, *states, filtered)
+    return filtered
 
 
 class Signals:
-    """A program's signals over one recording, each computed when first asked for.
+    """A program's signals, with a column per lane, each computed when first asked for.
 
-    `channels` maps names such as 'accel_x' to values in g or dps at the MLC's rate.
+    `channels` maps names such as 'accel_x' to values in g or dps at the MLC's rate: of one
+    recording, or of several side by side. `dtype` is as in loops.py.
     """
 
-    def __init__(self, program: Program, channels: Mapping[str, Floats]) -> None:
-        self._program = program
+    def __init__(
+        self, program: Program, channels: Mapping[str, Floats], dtype: type = np.float64
+    ) -> None:
+        self._program, self.dtype = program, dtype
         self._channels = channels
         self._computed: dict[str, Floats] = {}
-        self.length = len(next(iter(channels.values())))
+        first = next(iter(channels.values()))
+        self.shape = (len(first), first.shape[1] if first.ndim > 1 else 1)
 
     def __getitem__(self, name: str) -> Floats:
         if name not in self._computed:
@@ -185,22 +105,23 @@ class Signals:
             sensor = split_signal(spec.input)[0]
             return apply_filter(spec, self[f"{sensor}_{axis}" if axis else spec.input])
         if source not in AT_REST or (source, axis, chip.accel_axes) == ("accel", "z", "xy"):
-            return np.zeros(self.length)
+            return np.zeros(self.shape, self.dtype)
         if axis in ("v", "v2"):
             x, y, z = (self[f"{source}_{name}"] for name in "xyz")
             if axis == "v2":
                 return _squared_norms(x, y, z)
-            return _roots()[_squared_norms(y, z, x).astype(np.float16).view(np.uint16)]
+            return _roots(self.dtype).take(_bits(_squared_norms(y, z, x)))
         values = self._channels.get(f"{source}_{axis}")
         if values is None:
-            values = np.full(self.length, AT_REST[source]["xyz".index(axis)])
+            values = np.full(self.shape, AT_REST[source]["xyz".index(axis)])
         is_g2_acceleration = source == "accel" and chip.generation == 2
-        contiguous = np.array(values, dtype=np.float64)
-        return _convert(contiguous, unit_factor(chip, source), is_g2_acceleration)
+        flat, halves = np.require(values, np.float64, ["C", "W"]).ravel(), np.empty(self.shape)
+        loops.convert(flat, unit_factor(chip, source), is_g2_acceleration, halves.ravel())
+        return halves.astype(self.dtype, copy=False)
 
 
 class Windows:
-    """Features of one signal in windows that begin at `starts`.
+    """Features of signals side by side, with a row for each of `starts` and a column per lane.
 
     The chip's own windows follow one another from sample 0. Any other start gives what the chip
     would compute had its windows been in that phase.
@@ -208,76 +129,86 @@ class Windows:
 
     def __init__(self, signal: Floats, window: int, starts: Integers) -> None:
         self._signal, self._window, self._starts = signal, window, starts
-        self._reciprocal = half.reciprocal(window)
-        self._rows = self._gather(starts)
-        self._counts: dict[tuple[bool, float], tuple[Floats, Floats]] = {}
+        self._shape = (len(starts), signal.shape[1])
+        self._layout = self._laid_out(signal, starts)
+        self._counts: dict[tuple[bool, float], Counts] = {}
 
     def feature(self, feature: Feature) -> Floats:
         values = self._signed(feature)
-        return np.abs(values) if feature.absolute else values + 0.0
+        return np.abs(values) if feature.absolute else values + 0  # never -0
 
-    def _gather(self, starts: Integers) -> Floats:
-        return _gather(self._signal, starts, self._window)
+    def _laid_out(
+        self, signal: Floats, starts: Integers, before: float = 0.0
+    ) -> tuple[Floats, Integers]:
+        """Rows for the loops, and the starts in them. `before` precedes the signal.
+
+        If there are few lanes, each window gets its own.
+        """
+        if signal.shape[1] >= _ENOUGH_LANES and starts.min(initial=1) > 0:
+            return signal, starts
+        rows = signal.take(starts + np.arange(-1, self._window)[:, None], axis=0)
+        rows[0, starts == 0] = before
+        return rows.reshape(len(rows), rows[0].size), np.ones(1, np.int64)
+
+    def _summarised(self, rows: Floats, starts: Integers) -> Floats:
+        out = np.zeros((len(SUMMARIES), len(starts), rows.shape[1]), rows.dtype)
+        loops.summarise(rows, starts, self._window, _reciprocal(self._window), out)
+        return out.reshape(len(SUMMARIES), -1, self._shape[1])
 
     @functools.cached_property
-    def _moments(self) -> tuple[Floats, Floats, Floats]:
-        return _moments(self._rows, self._reciprocal)
-
-    @functools.cached_property
-    def _extremes(self) -> tuple[Floats, Floats]:
-        return self._rows.min(axis=0), self._rows.max(axis=0)
+    def _summaries(self) -> Floats:
+        return self._summarised(*self._layout)
 
     @functools.cached_property
     def _previous_means(self) -> Floats:
         earlier = self._starts - self._window
         position = np.minimum(np.searchsorted(self._starts, earlier), len(earlier) - 1)
-        means = np.where(self._starts[position] == earlier, self._moments[0][position], 0.0)
-        missing = (self._starts[position] != earlier) & (earlier >= 0)
-        means[missing] = _moments(self._gather(earlier[missing]), self._reciprocal)[0]
+        is_known = self._starts[position] == earlier
+        means = np.where(is_known[:, None], self._summaries[0][position], 0.0)
+        if (is_missing := ~is_known & (earlier >= 0)).any():
+            means[is_missing] = self._summarised(
+                *self._laid_out(self._signal, earlier[is_missing])
+            )[0]
         return means
 
     def _signed(self, feature: Feature) -> Floats:
         kind = feature.kind
         if not len(self._starts) or kind == FILLER:
-            return np.zeros(len(self._starts))
-        if kind in ("mean", "energy", "variance"):
-            return self._moments[("mean", "energy", "variance").index(kind)]
-        if kind in ("minimum", "maximum"):
-            return self._extremes[kind == "maximum"]
-        if kind == "peak_to_peak":
-            return _differences(self._extremes[1], self._extremes[0])
+            return np.zeros(self._shape)
+        if kind in SUMMARIES:
+            return self._summaries[SUMMARIES.index(kind)]
         if kind.startswith("recursive"):
-            values = np.array(list(map(RecursiveFeature(feature).update, self._signal.tolist())))
-            return values[self._starts + self._window - 1]
+            lanes = self._signal.T.tolist()
+            values = np.array([list(map(RecursiveFeature(feature).update, x)) for x in lanes])
+            return values.T[self._starts + self._window - 1]
         key = (kind in PEAK_KINDS, feature.threshold)
         if key not in self._counts:
             count = self._count_peaks if kind in PEAK_KINDS else self._count_crossings
-            self._counts[key] = count(feature.threshold)
+            self._counts[key] = count(float(feature.threshold))
         up, down = self._counts[key]
         return (up + down, up, down)[(CROSSING_KINDS + PEAK_KINDS).index(kind) % 3]
 
-    def _count_crossings(self, threshold: float) -> tuple[Floats, Floats]:
-        before = np.where(self._starts > 0, self._signal[self._starts - 1], 0.0)
-        offsets = np.full(len(before), threshold)
-        lower = _crossings(self._rows, before, _differences(self._previous_means, offsets))
-        upper = lower
-        if threshold:
-            upper = _crossings(self._rows, before, _differences(self._previous_means, -offsets))
-        return lower[0] + upper[0], lower[1] + upper[1]
+    def _count_crossings(self, threshold: float) -> Counts:
+        """Of the levels `threshold` above and below the mean. At 0 each crossing counts twice."""
+        rows, starts = self._layout
+        means = self._previous_means.reshape(len(starts), -1)
+        counts, previous = np.zeros((2, *means.shape), np.int32), np.empty_like(rows[0])
+        for offset in {threshold, -threshold}:
+            levels = _differences(means, np.full_like(means, offset))
+            loops.count_crossings(rows, starts, self._window, levels, previous, counts)
+        return (counts if threshold else 2 * counts).reshape(2, *self._shape)
 
-    def _count_peaks(self, threshold: float) -> tuple[Floats, Floats]:
-        rises = _differences(self._signal[1:], self._signal[:-1])
-        return _peaks(rises, self._starts, self._window, threshold)
+    def _count_peaks(self, threshold: float) -> Counts:
+        rises = np.empty_like(self._signal)
+        rises[0] = np.nan  # nothing leads into the first sample
+        loops.subtract(self._signal[1:].ravel(), self._signal[:-1].ravel(), rises[1:].ravel())
+        rows, starts = self._laid_out(rises, self._starts, np.nan)
+        counts = np.zeros((2, len(starts), rows.shape[1]), np.int32)
+        loops.count_peaks(rows, starts, self._window, rows.dtype.type(threshold), counts)
+        return counts.reshape(2, *self._shape)
 
 
-@_kernel
-def _gather(signal: Floats, starts: Integers, window: int) -> Floats:
-    rows = np.empty((window, starts.size))
-    for block in range(0, starts.size, 16):
-        for position in range(window):
-            for w in range(block, min(block + 16, starts.size)):
-                rows[position, w] = signal[starts[w] + position]
-    return rows
+_reciprocal = functools.cache(half.reciprocal)
 
 
 def feature_matrix(
@@ -286,16 +217,53 @@ def feature_matrix(
     """A row per window and a column per feature; by default the chip's own windows."""
     signals = Signals(program, channels)
     if starts is None:
-        starts = np.arange(signals.length // program.window) * program.window
-    elif len(starts) and not 0 <= starts.min() <= starts.max() <= signals.length - program.window:
-        raise ValueError(f"a window lies outside the {signals.length} samples")
-    matrix = np.empty((len(starts), len(program.features)))
-    for name in dict.fromkeys(feature.input for feature in program.features):
-        windows = Windows(signals[name], program.window, starts)
-        for column, feature in enumerate(program.features):
-            if feature.input == name:
-                matrix[:, column] = windows.feature(feature)
-    return matrix
+        starts = np.arange(signals.shape[0] // program.window) * program.window
+    return _features(program, signals, starts)
+
+
+def rough_features(
+    program: Program, channels: Mapping[str, Floats], starts: Integers
+) -> NDArray[np.float16]:
+    """Nearly the chip's, of recordings side by side: each one's row for every start in turn."""
+    values = _features(program, Signals(program, channels, np.float32), starts)
+    return values.clip(-half.MAX, half.MAX).astype(np.float16, order="C")
+
+
+def _features(program: Program, signals: Signals, starts: Integers) -> Floats:
+    (length, lanes), window = signals.shape, program.window
+    if len(starts) and not 0 <= starts.min() <= starts.max() <= length - window:
+        raise ValueError(f"a window lies outside the {length} samples")
+    matrix: Floats = np.empty((len(program.features), len(starts), lanes), signals.dtype)
+    for names, uses in _groups(program.features, lanes < _ENOUGH_LANES):
+        joined = np.hstack([signals[name] for name in names]) if names[1:] else signals[names[0]]
+        windows = Windows(joined, window, starts)
+        for feature, places, columns in uses:
+            values = windows.feature(feature).reshape(len(starts), len(names), lanes)
+            matrix[columns] = values.swapaxes(0, 1)[places]
+    return matrix.reshape(len(matrix), len(starts) * lanes).T
+
+
+@functools.lru_cache(64)
+def _groups(features: tuple[Feature, ...], are_narrow: bool) -> list[tuple[list[str], list[_Use]]]:
+    """Narrow signals that need the same passes are put side by side, and so fill the vectors."""
+    passes: dict[str, set[Feature]] = {feature.input: set() for feature in features}
+    for feature in features:
+        if feature.kind not in SUMMARIES:
+            passes[feature.input].add(replace(feature, input=""))
+    groups: dict[object, list[str]] = {}
+    for name, own in passes.items():
+        groups.setdefault(frozenset(own) if are_narrow else name, []).append(name)
+    return [(names, _uses(features, names)) for names in groups.values()]
+
+
+def _uses(features: Sequence[Feature], names: list[str]) -> list[_Use]:
+    uses: dict[Feature, _Use] = {}
+    for column, feature in enumerate(features):
+        if feature.input in names:
+            use = uses.setdefault(replace(feature, input=""), _Use(feature, [], []))
+            use.places.append(names.index(feature.input))
+            use.columns.append(column)
+    return list(uses.values())
 
 
 def decide(tree: Tree, features: NDArray[np.floating]) -> Integers:
@@ -315,5 +283,13 @@ def decide(tree: Tree, features: NDArray[np.floating]) -> Integers:
 
 def smooth(end_counters: Sequence[int], results: Integers) -> Integers:
     """The metaclassifier's output after each result."""
-    outputs = map(Metaclassifier(end_counters).update, results.tolist())
-    return np.fromiter(outputs, dtype=np.int64, count=len(results))
+    classifier = Metaclassifier(end_counters)
+
+    @functools.cache  # it passes through few states
+    def after(state: tuple[int, tuple[int, ...]], result: int) -> tuple[int, tuple[int, ...]]:
+        classifier.state = state
+        classifier.update(result)
+        return classifier.state
+
+    states = itertools.accumulate(results.tolist(), after, initial=classifier.state)
+    return np.array([output for output, _ in states][1:], dtype=np.int64)

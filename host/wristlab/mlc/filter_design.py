@@ -1,6 +1,7 @@
 """Butterworth filters for the MLC, checked for stability in half precision."""
 
 import cmath
+import functools
 import math
 from itertools import pairwise
 
@@ -93,6 +94,7 @@ def _gain(kind: str, coefficients: tuple[float, ...], cycles_per_sample: float) 
     return abs(top / (1 + a2 * delay + a3 * delay**2))
 
 
+@functools.lru_cache(256)
 def instability(spec: Filter) -> str | None:
     """Why the filter would run away on the chip, or None."""
     a2, a3 = _polynomials(spec.kind, spec.coefficients)[1]
@@ -101,9 +103,13 @@ def instability(spec: Filter) -> str | None:
     s1 = s2 = error = 0.0
     resting = _gain(spec.kind, spec.coefficients, 0)
     for sample in range(_SETTLING_SAMPLES):
+        before = s1, s2
         output, s1, s2 = steps.FILTER_STEPS[spec.kind](1.0, s1, s2, spec.coefficients)
-        if sample > _SETTLING_SAMPLES * 0.9:
+        has_settled = (s1, s2) == before
+        if has_settled or sample > _SETTLING_SAMPLES * 0.9:
             error = max(error, abs(abs(output) - resting))
+        if has_settled:
+            break
     if error > 0.25 * max(resting, 1):
         return f"rounding leaves an error of {error:.2g} on a constant input of 1"
     return None

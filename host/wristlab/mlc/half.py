@@ -1,7 +1,7 @@
 """The MLC's half-precision arithmetic, which is not IEEE's. See docs/mlc-arithmetic.md.
 
 Values are Python floats that hold a half exactly. The functions are straight-line code so that
-Numba can compile these same definitions into vector loops (see batch.py).
+Numba can compile these same definitions into vector loops (see loops.py).
 """
 
 import math
@@ -9,6 +9,7 @@ import struct
 
 MAX = 65504.0
 SMALLEST_NORMAL = 2.0**-14
+RSQRT_SEED = 0x59BA  # less half of a value's bits, it is the bits of a first estimate
 
 # Adding binade × this and taking it off again rounds a double to a half's step in that binade.
 _ROUNDER = 1.5 * 2.0**42
@@ -25,6 +26,11 @@ def binade(value: float) -> float:
     if -SMALLEST_NORMAL < value < SMALLEST_NORMAL:
         return SMALLEST_NORMAL
     return math.ldexp(0.5, math.frexp(value)[1])
+
+
+def whole(value: float) -> float:
+    """Rounded down."""
+    return value // 1
 
 
 def _round(value: float, power: float, lift: float) -> float:
@@ -62,7 +68,10 @@ def sub(a: float, b: float) -> float:
 
 
 def rsqrt(value: float) -> float:
-    estimate = from_bits(0x59BA - (to_bits(abs(value)) >> 1))
+    return improved_rsqrt(value, from_bits(RSQRT_SEED - (to_bits(abs(value)) >> 1)))
+
+
+def improved_rsqrt(value: float, estimate: float) -> float:
     halved = mul(value, 0.5)
     for _ in range(2):
         estimate = mul(estimate, sub(1.5, mul(mul(halved, estimate), estimate)))
@@ -82,13 +91,13 @@ def reciprocal(window: int) -> float:
 def truncate(value: float) -> float:
     """Toward zero to a half: how inputs enter, except second-generation acceleration."""
     step = binade(value) * 2.0**-10
-    return math.copysign(min(abs(value) // step * step, MAX), value)
+    return math.copysign(min(whole(abs(value) / step) * step, MAX), value)
 
 
 def from_g2_acceleration(acceleration_g: float) -> float:
     """Second-generation chips count 0.061 mg as 2^-14 g, and so read 0.058 % high."""
-    counts = (abs(acceleration_g) * 1000 / _G2_STEP_MG + 0.5) // 1
-    low = counts % 65536
+    counts = whole(abs(acceleration_g) * 1000 / _G2_STEP_MG + 0.5)
+    low = counts - whole(counts / 65536) * 65536
     rounded = round_away(round_away(low * 2.0**-14) + (counts - low) * 2.0**-14)
     return math.copysign(rounded, acceleration_g)
 

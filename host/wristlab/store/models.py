@@ -93,10 +93,11 @@ class Models:
             self._set_enrolled(model, enrolled)
 
     def _set_enrolled(self, model: ModelRecord, enrolled: dict[str, list[int]]) -> None:
-        description = json.dumps(model.description | {"enrolled": enrolled})
-        self._database.query(
-            "UPDATE models SET description = ? WHERE id = ?", description, model.id
-        )
+        self.describe(model.id, model.description | {"enrolled": enrolled})
+
+    def describe(self, number: int, description: dict[str, Any]) -> None:
+        text = json.dumps(description)
+        self._database.query("UPDATE models SET description = ? WHERE id = ?", text, number)
 
     def forget(self, recordings: Collection[int], wearers: Collection[str]) -> list[Path]:
         """Drop every mention of them, and return the folders whose files still have some."""

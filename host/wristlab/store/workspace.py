@@ -29,6 +29,7 @@ from wristlab.store.wearers import is_same_wearer, usual_spelling
 
 DEFAULT_FOLDER = "wristlab-data"
 MAX_LOADED_VALUES = 500_000_000
+_CACHE_NAME = "computed-features"
 
 
 @dataclass(frozen=True)
@@ -342,9 +343,15 @@ class Workspace:
             remaining = self.database.query("SELECT DISTINCT wearer FROM recordings")
             gone = {row.wearer for row in rows if row.wearer} - {wearer for (wearer,) in remaining}
             folders = self.models.forget(recordings, gone)
+        shutil.rmtree(self.cache_folder, ignore_errors=True)
         self.database.query("VACUUM")
         self.database.query("PRAGMA wal_checkpoint(TRUNCATE)")
         return folders
+
+    @property
+    def cache_folder(self) -> Path:
+        """For what is computed from the recordings, and can be again."""
+        return self.folder / _CACHE_NAME
 
     def back_up(self, folder: PathLike) -> None:
         target = Path(folder)
@@ -353,7 +360,7 @@ class Workspace:
         if target.resolve().is_relative_to(self.folder.resolve()):
             raise WorkspaceError(f"{target} is inside the workspace. Back up somewhere else.")
         with replacing(target / FILE_NAME, private=True) as temporary:
-            live = shutil.ignore_patterns(f"{FILE_NAME}*", "serve.lock*", "virtual")
+            live = shutil.ignore_patterns(f"{FILE_NAME}*", "serve.lock*", "virtual", _CACHE_NAME)
             shutil.copytree(self.folder, target, ignore=live, dirs_exist_ok=True)
             self.database.copy_to(temporary)
 

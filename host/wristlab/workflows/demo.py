@@ -11,7 +11,7 @@ from wristlab.configuration.plans import Sampling
 from wristlab.hub.capturing import start_capture
 from wristlab.hub.deploying import push
 from wristlab.hub.server import Hub
-from wristlab.learn.options import BOARD, TrainingOptions
+from wristlab.learn.options import BOARD, SENSOR_TREE, Progress, TrainingOptions
 from wristlab.mlc import batch
 from wristlab.recording import Recording
 from wristlab.store.devices import Event
@@ -22,10 +22,14 @@ from wristlab.workflows.tidying import unpair
 from wristlab.workflows.training import train
 from wristlab.workflows.virtual import demo_recordings, virtual_bracelet
 from wristlab.workflows.virtual_fleet import VirtualFleet
+from wristlab.workflows.warming import Warming
 
 MIN_ACCURACY = 0.8
 _SPEED = 100
 _RATE_HZ = 60
+_WARMING = "   Getting ready, which takes some seconds the first time"
+
+Tell = Callable[[str], object]
 
 
 @dataclass(frozen=True)
@@ -37,13 +41,18 @@ class Outcome:
     checks: dict[str, bool]
 
 
-def run_demo(
-    hub: Hub,
-    virtuals: VirtualFleet,
-    tell: Callable[[str], object],
-    report: Callable[[str, float], object],
-) -> Outcome:
+def run_demo(hub: Hub, virtuals: VirtualFleet, tell: Tell, report: Progress) -> Outcome:
     """The bracelet lives on in `virtuals`, in real time."""
+    with Warming(SENSOR_TREE, "gesture") as warming:
+        outcome = _show_exercises(hub, virtuals, tell, report, warming)
+        named = _show_gestures(hub, tell, report, warming)
+    outcome.checks["Each simulated gesture was named once, and rightly."] = named
+    return outcome
+
+
+def _show_exercises(
+    hub: Hub, virtuals: VirtualFleet, tell: Tell, report: Progress, warming: Warming
+) -> Outcome:
     fleet, workspace, recordings = hub.fleet, hub.workspace, demo_recordings()
     bracelet = virtuals.bracelets[virtuals.add(DEFAULT_CHIP)]
     bracelet.speed = _SPEED
@@ -71,6 +80,8 @@ def run_demo(
     bracelet.speed = 1
     tell("3. The host trains a decision tree on the chip's own arithmetic, and compiles it.")
     folder = workspace.folder / "models" / "exercises"
+    report(_WARMING, 0)
+    warming.wait_for(SENSOR_TREE)
     train(
         workspace,
         folder,
@@ -104,16 +115,10 @@ def run_demo(
     for event in events:
         if event.details.get("epoch") == worn.details["epoch"]:
             tell(f"   {event.details['sensor_ms'] / 1000:6.1f} s  {event.label}")
-    outcome = _score(program, worn, events, unseen, sum(info.lost_samples for info in stored))
-    outcome.checks["Each simulated gesture was named once, and rightly."] = _show_gestures(
-        hub, tell, report
-    )
-    return outcome
+    return _score(program, worn, events, unseen, sum(info.lost_samples for info in stored))
 
 
-def _show_gestures(
-    hub: Hub, tell: Callable[[str], object], report: Callable[[str, float], object]
-) -> bool:
+def _show_gestures(hub: Hub, tell: Tell, report: Progress, warming: Warming) -> bool:
     """On a second bracelet, which is unpaired again."""
     fleet, workspace = hub.fleet, hub.workspace
     tell(
@@ -122,6 +127,8 @@ def _show_gestures(
     taught = [workspace.add(simulated(shape, n))[0] for shape in SHAPES for n in range(5)]
     folder = workspace.folder / "models" / "shapes"
     options = TrainingOptions("gesture", BOARD)
+    report(_WARMING, 0)
+    warming.wait_for("gesture")
     train(workspace, folder, options, taught, lambda step, done: report(f"   {step}", done))
     new = [simulated(shape, 100) for shape in SHAPES]
     stream = replace(new[0], values=np.vstack([r.values for r in new]), labels=())

@@ -13,16 +13,16 @@ import numpy as np
 from wristlab.errors import DeviceError, WristlabError
 from wristlab.hub.capturing import start_capture
 from wristlab.hub.fleet import Fleet
-from wristlab.learn.options import BOARD, TrainingOptions
+from wristlab.learn.options import BOARD, NO_GESTURE, TrainingOptions
 from wristlab.recording import DEFAULT_LABEL_SET, GESTURE_LABEL_SET, Recording, true_runs
 from wristlab.store.labels import checked_name
 from wristlab.store.models import ModelRecord
 from wristlab.workflows.pushing import package_file, send
 from wristlab.workflows.tidying import find_model
 from wristlab.workflows.training_job import TrainingJob
+from wristlab.workflows.warming import Warming
 
 RECORDING, PAUSED, RECORDED, TRAINING, TRYING = "recording", "paused", "recorded", "training", "try"
-NO_GESTURE = "none"
 COUNTDOWN_S = 2
 _MOST_MOVEMENTS = 12
 _CORRECTED_ACTIVITY_S, _PAUSE_IN_A_GESTURE_S, _MOVING_SHARE = 5, 0.6, 0.15
@@ -150,6 +150,10 @@ class Lesson:
         self._thread.start()
 
     def _record(self) -> None:
+        with Warming(self.kind.task):
+            self._record_takes()
+
+    def _record_takes(self) -> None:
         while len(self.takes) < len(self.plan):
             self.is_countdown, self._ends_at = True, time.monotonic() + COUNTDOWN_S
             if self._interrupted.wait(COUNTDOWN_S):
@@ -192,10 +196,12 @@ class Lesson:
         numbers = [n for n in (*self.takes, *(n for n, _ in self.corrections)) if n in kept]
         options = TrainingOptions(self.kind.task, BOARD, chip=self._chip)
         job = self.job = TrainingJob(workspace, options, recordings=numbers)
-        job.wait()
+        job.wait_until_built()
         self.job = None
-        if job.error or not job.folder:
+        if not (job.is_built and job.folder):
             raise DeviceError(job.error)
         model = find_model(workspace, str(job.folder))
         send(fleet, self.device, package_file(fleet, self.device, model.folder))
         self.model, self.stage = model, TRYING
+        job.wait()
+        self.model = next((m for m in workspace.models.all() if m.id == model.id), model)

@@ -3,11 +3,12 @@
 import hashlib
 import os
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,22 +18,32 @@ from wristlab.configuration.packaging import script_digest
 from wristlab.errors import FileError, TrainingError, log
 from wristlab.files import PathLike, write_text
 from wristlab.learn import models
-from wristlab.learn.board.problem import BoardProblem
 from wristlab.learn.board.stored import MODEL_NAME
-from wristlab.learn.host.activity import ActivityProblem
-from wristlab.learn.host.gestures.trainer import GestureProblem, GestureValidation
-from wristlab.learn.host.learners import CONVOLUTIONS
+from wristlab.learn.models import OnBuilt, Trained
 from wristlab.learn.option_uses import usable_options
-from wristlab.learn.options import BOARD, SENSOR_TREE, TASKS, Progress, TrainingOptions, no_progress
-from wristlab.learn.report import host
+from wristlab.learn.options import (
+    BOARD,
+    CONVOLUTIONS,
+    SENSOR_TREE,
+    TASKS,
+    Progress,
+    TrainingOptions,
+    no_progress,
+)
 from wristlab.learn.report.markup import Sections
-from wristlab.learn.sensor_tree import packing
-from wristlab.learn.sensor_tree.trainer import SensorTraining, train_sensor_tree
+from wristlab.learn.report.models import comparison_report
+from wristlab.mlc.config_files import MODEL_SCRIPT_NAME
 from wristlab.recording import Recording
 from wristlab.store import Workspace
 from wristlab.store.models import ModelRecord
 from wristlab.workflows.chip_test.report import last_report
 from wristlab.workflows.training_data import by_repetition, training_data
+
+# Each place's trainer is imported when it is wanted, since the host's take a second or two.
+if TYPE_CHECKING:
+    from wristlab.learn.host.activity import ActivityProblem
+    from wristlab.learn.host.gestures.trainer import GestureProblem
+    from wristlab.learn.sensor_tree.trainer import SensorTraining
 
 
 def _learners(options: TrainingOptions) -> list[str]:
@@ -60,7 +71,10 @@ def _is_for_board(learner: str, options: TrainingOptions) -> bool:
 
 def _problem(
     data: list[Recording], options: TrainingOptions, learners: Sequence[str]
-) -> ActivityProblem | GestureProblem:
+) -> "ActivityProblem | GestureProblem":
+    from wristlab.learn.host.activity import ActivityProblem
+    from wristlab.learn.host.gestures.trainer import GestureProblem
+
     problem = (ActivityProblem if options.task == "activity" else GestureProblem)(data, options)
     for name in learners:
         problem.learner(name)  # a mistyped name fails before the long work
@@ -79,10 +93,17 @@ def _blaming_settings(options: TrainingOptions) -> Iterator[None]:
 
 
 def _train_for_sensor(
-    workspace: Workspace, data: list[Recording], options: TrainingOptions, progress: Progress
-) -> SensorTraining:
+    workspace: Workspace,
+    data: list[Recording],
+    options: TrainingOptions,
+    progress: Progress,
+    on_built: Callable[["SensorTraining"], object] = lambda _: None,
+) -> "SensorTraining":
+    from wristlab.learn.sensor_tree.trainer import train_sensor_tree
+
+    train_on = partial(train_sensor_tree, cache_folder=workspace.cache_folder, on_built=on_built)
     if not (device := options.for_device):
-        return train_sensor_tree(data, options, progress)
+        return train_on(data, options, progress)
     report = last_report(workspace, device)
     if report is None:
         raise TrainingError(
@@ -92,7 +113,7 @@ def _train_for_sensor(
     if (options.chip or report.chip).upper() != report.chip:
         raise TrainingError(f"{device} was tested with an {report.chip}. Leave --chip out.")
     options = replace(options, chip=report.chip)
-    return train_sensor_tree(data, options, progress, tested=report.envelope())
+    return train_on(data, options, progress, tested=report.envelope())
 
 
 def _colours(
@@ -110,14 +131,16 @@ def train(
     options: TrainingOptions | None = None,
     recordings: Sequence[int] = (),
     progress: Progress = no_progress,
+    on_built: Callable[[ModelRecord], object] = lambda _: None,
 ) -> ModelRecord:
     """Train a model on a workspace's labelled recordings, and score it on held-out ones.
 
     Args:
-        folder: Where the model goes. It is touched only once training has succeeded.
+        folder: Where the model goes. It is touched only once the model is built.
         options: By default a tree for the sensor, with everything chosen from the data.
         recordings: The ids to use. By default all.
         progress: Called with each step's name and the fraction done.
+        on_built: Called with the record once the model is saved and can be used, before scoring.
 
     Returns the model's record, with its `folder` and the `description` in model.json. Raises
     TrainingError if the data or the options do not allow it, and FileError if `folder` cannot be
@@ -131,29 +154,70 @@ def train(
     options = _without_unused(options, [name])
     progress("Loading the recordings", 0)
     whole = training_data(workspace, options, recordings)
-    data = by_repetition(whole, options)
+    origin = {
+        "options": asdict(options),
+        "data": {str(recording.details["id"]): _labels_digest(recording) for recording in whole},
+    }
+    built: list[ModelRecord] = []
+
+    def keep(trained: Trained) -> None:
+        description = _described(trained, origin)
+        models.save_model(folder, description, trained.files)
+        built.append(workspace.models.add(folder, description, _digest(folder, trained)))
+        on_built(built[0])
+
+    trained = _trained(workspace, name, by_repetition(whole, options), options, progress, keep)
+    if not built:  # there was nothing to wait for
+        keep(trained)
+        return built[0]
+    record = replace(built[0], description=_described(trained, origin))
+    # While it was scored, it may have been deleted, or another may have been saved in its folder.
+    if record.id in {model.id for model in workspace.models.all()}:
+        models.save_model(folder, record.description, trained.files)
+        workspace.models.describe(record.id, record.description)
+    return record
+
+
+def _trained(
+    workspace: Workspace,
+    learner: str,
+    data: list[Recording],
+    options: TrainingOptions,
+    progress: Progress,
+    on_built: OnBuilt,
+) -> Trained:
     colours = _colours(workspace, data, options)
-    if _is_for_sensor(name, options):
-        trained = packing.pack(_train_for_sensor(workspace, data, options, progress), data, colours)
-    elif _is_for_board(name, options):
-        trained = BoardProblem(data, options).train(progress)
-    else:
-        with _blaming_settings(options):
-            trained = _problem(data, options, [name]).train(name, colours, progress)
+    if _is_for_sensor(learner, options):
+        from wristlab.learn.sensor_tree.packing import pack
+
+        training = _train_for_sensor(
+            workspace, data, options, progress, lambda built: on_built(pack(built, data, colours))
+        )
+        return pack(training, data, colours)
+    if _is_for_board(learner, options):
+        from wristlab.learn.board.problem import BoardProblem
+
+        return BoardProblem(data, options).train(progress, on_built)
+    with _blaming_settings(options):
+        return _problem(data, options, [learner]).train(learner, colours, progress, on_built)
+
+
+def _described(trained: Trained, origin: dict[str, Any]) -> dict[str, Any]:
     scores = [score["accuracy"] for score in trained.description["scores"]]
-    description = {
+    return {
         "format": models.FORMAT,
         **trained.description,
         "accuracy": float(np.mean(scores)) if scores else None,
-        "options": asdict(options),
-        "data": {str(recording.details["id"]): _labels_digest(recording) for recording in whole},
+        **origin,
         "files": sorted(trained.files),
     }
-    models.save_model(folder, description, trained.files)
-    digest = script_digest(mlc.read_script(folder)) if _is_for_sensor(name, options) else None
-    if _is_for_board(name, options):
-        digest = hashlib.sha256(trained.files[MODEL_NAME]).hexdigest()
-    return workspace.models.add(folder, description, digest)
+
+
+def _digest(folder: Path, trained: Trained) -> str | None:
+    """Of what a push would carry."""
+    if MODEL_NAME in trained.files:
+        return hashlib.sha256(trained.files[MODEL_NAME]).hexdigest()
+    return script_digest(mlc.read_script(folder)) if MODEL_SCRIPT_NAME in trained.files else None
 
 
 def _labels_digest(recording: Recording) -> str:
@@ -199,6 +263,8 @@ def evaluate(
     scores: list[dict[str, Any]] = []
     sections: Sections = {}
     if any(_is_for_sensor(name, options) for name in names):
+        from wristlab.learn.sensor_tree import packing
+
         for_sensor = replace(options, features=()) if problem else options
         training = _train_for_sensor(workspace, data, for_sensor, progress)
         scores += [{"learner": SENSOR_TREE, **score} for score in packing.scores(training)]
@@ -206,6 +272,8 @@ def evaluate(
             alike = replace(options, window_s=training.fitted.program.window_s)
             problem = _problem(data, alike, on_host)
     if any(_is_for_board(name, options) for name in names):
+        from wristlab.learn.board.problem import BoardProblem
+
         validation = BoardProblem(data, options).validate(progress)
         scores += [{"learner": BOARD, **validation[1]}] if validation else []
     if problem:
@@ -219,15 +287,18 @@ def evaluate(
             "Record every class at least twice."
         )
     if report:
-        if isinstance(problem, ActivityProblem):
+        if problem and hasattr(problem, "projections"):
             sections = problem.projections(on_host, _colours(workspace, data, options))
-        write_text(report, host.comparison_report(scores, sections))
+        write_text(report, comparison_report(scores, sections))
     return scores
 
 
 def _host_scores(
-    problem: ActivityProblem | GestureProblem, learners: Sequence[str], progress: Progress
+    problem: "ActivityProblem | GestureProblem", learners: Sequence[str], progress: Progress
 ) -> tuple[list[dict[str, Any]], Sections]:
+    from wristlab.learn.host.gestures.trainer import GestureValidation
+    from wristlab.learn.report.host import verification_sections
+
     scores: list[dict[str, Any]] = []
     sections: Sections = {}
     for name in learners:
@@ -236,6 +307,6 @@ def _host_scores(
         if validation:
             scores.append({"learner": name, **validation.summary()})
         if isinstance(validation, GestureValidation):
-            found = host.verification_sections(scores[-1], validation.trials())
+            found = verification_sections(scores[-1], validation.trials())
             sections |= {f"{title}: {name}": parts for title, parts in found.items()}
     return scores, sections

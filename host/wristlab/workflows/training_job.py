@@ -9,16 +9,18 @@ from contextlib import ExitStack
 from multiprocessing.connection import Connection
 from pathlib import Path
 
-from wristlab.errors import WristlabError
+from wristlab.errors import WristlabError, pass_notices_to
 from wristlab.learn.options import TrainingOptions
 from wristlab.store import Workspace
 from wristlab.workflows.comparing import Place, other_places, places_of
 
 _NICENESS = 10
+_BUILT = "The model can be used"
+_UNSCORED = "Scoring was cancelled. The model is saved, without a score."
 
 
 class TrainingJob:
-    """When it has ended, `error` is empty only if the model was saved.
+    """When it has ended, `error` is empty only if the model was saved with its score.
 
     One that `compares` saves none, and leaves `places`.
     """
@@ -38,6 +40,7 @@ class TrainingJob:
         if not compares:
             self.folder = self._reservation.enter_context(workspace.models.new_folder(stem))
         self.step, self.fraction, self.error, self.is_running = "Starting", 0.0, "", True
+        self.is_built, self._built = False, threading.Event()
         context = multiprocessing.get_context("spawn")
         self._reports, sender = context.Pipe(duplex=False)
         arguments = (workspace.folder, self.folder, options, list(recordings), sender)
@@ -50,9 +53,13 @@ class TrainingJob:
     def wait(self) -> None:
         self._follower.join()
 
+    def wait_until_built(self) -> None:
+        """Or until it has ended. Scoring goes on."""
+        self._built.wait()
+
     def cancel(self) -> None:
         if self.is_running:
-            self.error = "Training was cancelled."
+            self.error = _UNSCORED if self.is_built else "Training was cancelled."
             self._process.kill()
             self._follower.join()
 
@@ -60,6 +67,9 @@ class TrainingJob:
         try:
             while isinstance(report := self._reports.recv(), tuple):
                 self.step, self.fraction = report
+                if self.step == _BUILT:
+                    self.is_built = True
+                    self._built.set()
             if isinstance(report, str):
                 self.error = report
             else:
@@ -70,6 +80,7 @@ class TrainingJob:
         self._reports.close()
         self._reservation.close()
         self.is_running = False
+        self._built.set()
 
 
 def _train(
@@ -87,10 +98,11 @@ def _train(
     def progress(step: str, fraction: float) -> None:
         reports.send((step, fraction))
 
+    pass_notices_to(lambda notice: progress(notice, 0.1))
     try:
         with Workspace(workspace) as opened:
             if folder:
-                train(opened, folder, options, ids, progress)
+                train(opened, folder, options, ids, progress, lambda _: progress(_BUILT, 0.3))
                 reports.send("")
             else:
                 scores = evaluate(opened, options, ids, progress)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
 from wristlab.learn.board.kernels import Integers, described
-from wristlab.learn.host.gestures.shaping import other_movement
+from wristlab.learn.other_movement import other_movement
 from wristlink.features import LIMIT, MAX_ROWS, PER_DPS, SLICES
 
 _TURN_DEG, _SIZE_SPREAD, _PACE_SPREAD = 15, 0.15, 0.1

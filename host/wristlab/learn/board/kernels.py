@@ -1,7 +1,7 @@
 """The board's own code, compiled, so that the host gets the same numbers quickly."""
 
-import hashlib
 import inspect
+import zlib
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -21,33 +21,35 @@ Integers = NDArray[np.int64]
 for module in (features, board_model):
     for _, function in inspect.getmembers(module, inspect.isfunction):
         if function.__module__ == module.__name__:
-            register_jitable(function)
+            register_jitable(no_cfunc_wrapper=True, error_model="numpy")(function)
 
 
-def _kernels(source_digest: str) -> tuple[Any, Any]:
+def _kernels(source_digest: int) -> tuple[Any, Any, Any]:
     """Numba's cache notices a change in a closure, but not in another file."""
 
     @compiled()
-    def describe(ring: Any, firsts: Any, lengths: Any, are_gestures: bool, out: Any) -> str:
-        work = np.zeros((features.SIGNALS, features.MAX_ROWS), np.int64)
+    def of_windows(ring: Any, firsts: Any, lengths: Any, work: Any, out: Any) -> int:
         for n in range(len(firsts)):
-            if are_gestures:
-                describe_gesture(ring, firsts[n], lengths[n], work, out[n])
-            else:
-                describe_window(ring, firsts[n], lengths[n], work, out[n])
+            describe_window(ring, firsts[n], lengths[n], work, out[n])
         return source_digest
 
     @compiled()
-    def score(model: Any, layers: Any, rows: Any, units: Any, out: Any) -> str:
-        for n in range(len(rows)):
-            run_network(model, layers, rows[n].copy(), units, out[n])
+    def of_gestures(ring: Any, firsts: Any, lengths: Any, work: Any, out: Any) -> int:
+        for n in range(len(firsts)):
+            describe_gesture(ring, firsts[n], lengths[n], work, out[n])
         return source_digest
 
-    return describe, score
+    @compiled()
+    def score(model: Any, layers: Any, rows: Any, units: Any, out: Any) -> int:
+        for n in range(len(rows)):
+            run_network(model, layers, rows[n], units, out[n])
+        return source_digest
+
+    return of_windows, of_gestures, score
 
 
 _SOURCE = inspect.getsource(features) + inspect.getsource(board_model)
-_describe, _score = _kernels(hashlib.sha256(_SOURCE.encode()).hexdigest())
+_of_windows, _of_gestures, _score = _kernels(zlib.crc32(_SOURCE.encode()))
 
 
 def described(examples: Sequence[Integers] | Integers, *, are_gestures: bool) -> Integers:
@@ -57,7 +59,9 @@ def described(examples: Sequence[Integers] | Integers, *, are_gestures: bool) ->
     if len(examples):
         lengths = np.array([len(rows) for rows in examples], np.int64)
         ring = np.concatenate(examples, dtype=np.int64).ravel()
-        _describe(ring, np.cumsum(lengths) - lengths, lengths, are_gestures, out)
+        work = np.zeros((features.SIGNALS, features.MAX_ROWS), np.int64)
+        describe = _of_gestures if are_gestures else _of_windows
+        describe(ring, np.cumsum(lengths) - lengths, lengths, work, out)
     return out
 
 
@@ -83,7 +87,7 @@ def _as_arrays(model: Model) -> tuple[_Arrays, tuple[Integers, ...]]:
 def scored(model: Model, rows: Integers) -> Integers:
     """A row of scores for each row of features."""
     out, units = np.zeros((len(rows), model.outputs), np.int64), np.zeros(model.units, np.int64)
-    _score(*_as_arrays(model), rows, units, out)
+    _score(*_as_arrays(model), rows.copy(), units, out)
     return out
 
 

@@ -3,25 +3,18 @@
 import binascii
 import math
 import struct
-import warnings
 from typing import NamedTuple
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.neural_network import MLPClassifier
 
 from wristlab.errors import TrainingError
+from wristlab.learn.board.descent import fitted_layers
 from wristlab.learn.board.kernels import Integers
 from wristlink import board_model
 from wristlink.board_model import GAIN_BITS, INPUT_PER_DEVIATION, MAX_BYTES, MAX_UNIT, size_in_bytes
 
 _MOST_UNITS, _FEWEST_UNITS = 56, 16
-_PENALTY, _EPOCHS, _BATCH, _LEARNING_RATE = 0.4, 12, 256, 0.002
-_FEWEST_STEPS = 400
 _LARGEST = 127
-
-# It is stopped early on purpose. Folds run in threads, where a temporary filter would not hold.
-warnings.filterwarnings("ignore", category=ConvergenceWarning, module=r"sklearn\.neural_network")
 
 
 class Behaviour(NamedTuple):
@@ -52,16 +45,10 @@ def fitted_model(
     gains = np.rint(gains).astype(np.int64)
     inputs = np.clip((rows - means) * gains >> GAIN_BITS, -_LARGEST, _LARGEST)
     units = units_for(rows.shape[1], outputs)
-    epochs = max(_EPOCHS, math.ceil(_FEWEST_STEPS * _BATCH / max(len(rows), _BATCH)))
-    network = MLPClassifier(
-        (units,), alpha=_PENALTY, batch_size=min(_BATCH, len(rows)), max_iter=epochs,
-        learning_rate_init=_LEARNING_RATE, n_iter_no_change=epochs, random_state=seed,
-    )  # fmt: skip
-    network.fit(inputs.astype(np.float32) / INPUT_PER_DEVIATION, labels)
-    first, second = (weights.astype(np.float64) for weights in network.coefs_)
-    unit_biases, output_biases = (biases.astype(np.float64) for biases in network.intercepts_)
-    if second.shape[1] == 1:  # of two classes it scores only the second
-        second, output_biases = second * [-0.5, 0.5], output_biases * [-0.5, 0.5]
+    seen, numbers = np.unique(labels, return_inverse=True)
+    first, second, unit_biases, output_biases = fitted_layers(
+        inputs.astype(np.float32) / INPUT_PER_DEVIATION, numbers, units, seed
+    )
 
     # Each unit gets the whole range of a byte, and the next layer makes up for it.
     scales = _LARGEST / np.maximum(np.abs(first).max(axis=0), 1e-3)
@@ -74,8 +61,8 @@ def fitted_model(
     second /= (scales * INPUT_PER_DEVIATION / 2**shift)[:, None]
     per_logit = min(_LARGEST / np.abs(second).max(), 1e6)
     weights, biases = np.zeros((units, outputs)), np.full(outputs, -(2**27))
-    weights[:, network.classes_] = np.rint(second * per_logit)
-    biases[network.classes_] = np.rint(output_biases * per_logit)
+    weights[:, seen] = np.rint(second * per_logit)
+    biases[seen] = np.rint(output_biases * per_logit)
     divisor = int(np.clip(round(per_logit * math.log(2) / 16), 1, 65535))
     header = struct.pack(
         board_model.HEADER, board_model.MAGIC, board_model.FORMAT, behaviour.is_for_gestures, units,

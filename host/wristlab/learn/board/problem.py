@@ -1,6 +1,5 @@
 """Train and score a model for the board, of activities or of gestures."""
 
-import json
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -16,13 +15,12 @@ from wristlab.learn.board.model import levels, moving_part, results
 from wristlab.learn.board.network import Behaviour, fitted_model, units_for
 from wristlab.learn.board.sampling import stretches, true_rate_hz
 from wristlab.learn.board.stored import MODEL_NAME
-from wristlab.learn.folds import FOLDS, Split, labelled, split_labelled
+from wristlab.learn.folds import FOLDS, Split, inner_folds, labelled, split_labelled
 from wristlab.learn.free_run import NOTHING, Run, Stream, run_of, with_changes
-from wristlab.learn.host.gestures.model import NONE
-from wristlab.learn.host.validation import in_parallel, inner_folds
-from wristlab.learn.models import Trained
-from wristlab.learn.options import BOARD, HELD_OUT_NAME, REPORT_NAME, Progress, TrainingOptions
-from wristlab.learn.report import host
+from wristlab.learn.models import OnBuilt, Trained
+from wristlab.learn.options import BOARD, NO_GESTURE, Progress, TrainingOptions
+from wristlab.learn.parallel import in_parallel
+from wristlab.learn.report.models import reported
 from wristlab.learn.report.scores import advice
 from wristlab.learn.scores import HeldOut
 from wristlab.learn.sensor_tree.candidates import target_chip, usable_channels
@@ -49,7 +47,9 @@ class BoardProblem:
         if len(sets) > 1:
             raise TrainingError(f"Choose one of {', '.join(sets)} with --label-set.")
         ((self._label_set, names),) = sets.items()
-        self.outputs = [*(n for n in names if n != NONE), NONE] if self._are_gestures else names
+        self.outputs = (
+            [*(n for n in names if n != NO_GESTURE), NO_GESTURE] if self._are_gestures else names
+        )
         self.chip = target_chip(self.recordings, options)
         self.channels = usable_channels(self.recordings, self.chip, options)
         self._rate_hz = true_rate_hz(self.chip)
@@ -208,10 +208,10 @@ class BoardProblem:
 
         done: list[Any] = []
         step = f"Scoring the board's model on held-out {split.unit}s"
-        progress(step, 0)
+        progress(step, 0.3)
         for result in in_parallel(run_fold, [(is_test,) for is_test in tests], None):
             done.append(result)
-            progress(step, 0.8 * len(done) / len(tests))
+            progress(step, 0.3 + 0.7 * len(done) / len(tests))
         models, predicted, runs_by_fold = zip(*done, strict=True)
         rows = np.concatenate([np.flatnonzero(is_test) for is_test in tests])
         ids = np.array([r.details.get("id", n) for n, r in enumerate(self.recordings)])
@@ -226,11 +226,17 @@ class BoardProblem:
         timing = {"steady_s": _STEADY_S} if self._are_gestures else {}
         return held_out, held_out.summary() | costs | timing
 
-    def train(self, progress: Progress) -> Trained:
-        validation = self.validate(progress)
-        progress("Training on everything", 0.8)
+    def train(self, progress: Progress, on_built: OnBuilt = lambda _: None) -> Trained:
+        progress("Training on everything", 0.1)
         model = self.fit(np.arange(len(self.truth)))
-        held_outs, scores = ([validation[0]], [validation[1]]) if validation else ([], [])
+        on_built(self._packed(model, None, []))
+        if validation := self.validate(progress):
+            return self._packed(model, [validation[0]], [validation[1]])
+        return self._packed(model, [], [])
+
+    def _packed(
+        self, model: Network, held_outs: list[HeldOut] | None, scores: list[dict[str, Any]]
+    ) -> Trained:
         what = f"{len(self.outputs) - 1} gestures"
         if not self._are_gestures:
             what = f"windows of {model.rows / self._rate_hz:.2g} s"
@@ -246,9 +252,6 @@ class BoardProblem:
             "channels": self.channels,
             "outputs": self.outputs,
         }
-        files = {
-            MODEL_NAME: model.data,
-            HELD_OUT_NAME: json.dumps([held_out.rows() for held_out in held_outs]).encode(),
-            REPORT_NAME: host.model_report(description, held_outs, {}).encode(),
-        }
-        return Trained(description, files)
+        return Trained(
+            description, reported(description, held_outs or [], {}) | {MODEL_NAME: model.data}
+        )

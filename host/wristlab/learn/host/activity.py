@@ -1,6 +1,5 @@
 """Activity models that run on the host."""
 
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
@@ -18,12 +17,13 @@ from wristlab.learn.host.examples import WINDOWINGS, Examples, Windowing, common
 from wristlab.learn.host.learners import classify, make_learner
 from wristlab.learn.host.signals import Array
 from wristlab.learn.host.validation import Validation, cross_validate, fitted
-from wristlab.learn.models import ESTIMATOR_NAME, Trained, vote
-from wristlab.learn.options import HELD_OUT_NAME, REPORT_NAME, Progress, TrainingOptions
+from wristlab.learn.models import ESTIMATOR_NAME, OnBuilt, Trained, vote
+from wristlab.learn.options import Progress, TrainingOptions
 from wristlab.learn.report import host
 from wristlab.learn.report.markup import Sections
+from wristlab.learn.report.models import reported
 from wristlab.learn.report.scores import advice
-from wristlab.learn.scores import Prediction
+from wristlab.learn.scores import HeldOut, Prediction
 from wristlab.recording import Recording
 
 _WINDOW_S, _FASTEST_HZ, _FEWEST_SAMPLES = 3.0, 60, 4
@@ -161,7 +161,7 @@ class ActivityProblem:
         run_freely = partial(_held_out_runs, model, self._prepared, self.label_set)
         validation = cross_validate(
             self.learner(name), self.examples, self.split, self.recordings, self.label_set,
-            on_fold=lambda done: progress(step, 0.8 * done), dask=self.options.dask,
+            on_fold=lambda done: progress(step, 0.3 + 0.7 * done), dask=self.options.dask,
             inspect=None if model.windowing.kind == "events" else run_freely,
         )  # fmt: skip
         if validation is None:
@@ -173,34 +173,34 @@ class ActivityProblem:
         model = self.unfitted_model
         return host.projections(self.examples, model.channels, model.rate_hz, names, colours)
 
-    def train(self, name: str, colours: Mapping[str, str], progress: Progress) -> Trained:
-        validation, examples, model = (
-            self.validate(name, progress),
-            self.examples,
-            self.unfitted_model,
-        )
-        progress(f"Training {name} on everything", 0.8)
-        groups = np.array(self.split.groups)
+    def train(
+        self, name: str, colours: Mapping[str, str], progress: Progress, on_built: OnBuilt
+    ) -> Trained:
+        progress(f"Training {name} on everything", 0.05)
+        examples, model, groups = self.examples, self.unfitted_model, np.array(self.split.groups)
         estimator = fitted(self.learner(name), examples.values, examples.labels, groups)
-        held_outs = [validation.held_out] if validation else []
-        hints, choices = advice(self.recordings, held_outs), host.choices(estimator)
-        description = {
-            "learner": name,
-            "task": "activity",
-            "classes": {self.label_set: np.unique(examples.labels).tolist()},
-            "summary": f"{name} on the host, on windows of {model.span_s:.3g} s",
-            "scores": [validation.summary()] if validation else [],
-            "advice": hints,
-            "channels": model.channels,
-            "rate_hz": model.rate_hz,
-            "windowing": asdict(model.windowing),
-            "resting_bpm": model.resting_bpm,
-            **choices,
-        }
-        sections = host.choice_sections(choices) | self.projections([name], colours)
-        texts = {
-            HELD_OUT_NAME: json.dumps([held_out.rows() for held_out in held_outs]),
-            REPORT_NAME: host.model_report(description, held_outs, sections),
-        }
-        files = {name: text.encode() for name, text in texts.items()}
-        return Trained(description, files | {ESTIMATOR_NAME: saving.dumps(estimator)})
+        choices, stored = host.choices(estimator), saving.dumps(estimator)
+
+        def packed(held_outs: list[HeldOut] | None, scores: list[Any], more: Sections) -> Trained:
+            description = {
+                "learner": name,
+                "task": "activity",
+                "classes": {self.label_set: np.unique(examples.labels).tolist()},
+                "summary": f"{name} on the host, on windows of {model.span_s:.3g} s",
+                "scores": scores,
+                "advice": advice(self.recordings, held_outs),
+                "channels": model.channels,
+                "rate_hz": model.rate_hz,
+                "windowing": asdict(model.windowing),
+                "resting_bpm": model.resting_bpm,
+                **choices,
+            }
+            sections = host.choice_sections(choices) | more
+            files = reported(description, held_outs or [], sections)
+            return Trained(description, files | {ESTIMATOR_NAME: stored})
+
+        on_built(packed(None, [], {}))
+        validation, plots = self.validate(name, progress), self.projections([name], colours)
+        if validation:
+            return packed([validation.held_out], [validation.summary()], plots)
+        return packed([], [], plots)

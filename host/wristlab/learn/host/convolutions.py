@@ -30,11 +30,13 @@ def _convolve(
 ) -> None:
     length = len(out)
     reach = _TAPS // 2 * dilation
-    padded[:reach], padded[reach + length : 2 * reach + length], out[:] = 0, 0, 0
+    for row in range(reach):
+        padded[row] = padded[reach + length + row] = 0
     mixed = padded[reach : reach + length]
     first, second, third = window[channels[0]], window[channels[1]], window[channels[2]]
     for row in range(length):
         mixed[row] = signs[0] * first[row] + signs[1] * second[row] + signs[2] * third[row]
+        out[row] = 0
     for tap in range(_TAPS):
         shifted, weight = padded[tap * dilation :], taps[tap]
         for row in range(length):
@@ -44,12 +46,9 @@ def _convolve(
 @compiled(fastmath=True)
 def _shares_above(
     windows: Array, channels: Array, signs: Array, taps: Array, dilations: Array, spans: Array,
-    levels: Array,
-) -> Array:  # fmt: skip
-    count, _, length = windows.shape
-    shares = np.empty((count, len(taps), _LEVELS), dtype=np.float32)
-    padded, out = np.empty(2 * length + _TAPS, np.float32), np.empty(length, np.float32)
-    for n in range(count):
+    levels: Array, padded: Array, out: Array, shares: Array,
+) -> None:  # fmt: skip
+    for n in range(len(windows)):
         for k in range(len(taps)):
             _convolve(windows[n], channels[k], signs[k], taps[k], dilations[k], padded, out)
             pooled = out[spans[k, 0] : spans[k, 1]]
@@ -58,7 +57,10 @@ def _shares_above(
                 for row in range(len(pooled)):
                     above += np.int32(pooled[row] > level)
                 shares[n, k, number] = above / len(pooled)
-    return shares
+
+
+def _scratch(length: int) -> tuple[Array, Array]:
+    return np.empty(2 * length + _TAPS, np.float32), np.empty(length, np.float32)
 
 
 def _by_channel(windows: Array) -> Array:
@@ -89,7 +91,7 @@ class RandomConvolutions(TransformerMixin, BaseEstimator):
         starts = random.integers(length - sizes + 1)
         self.spans_[is_local] = np.column_stack([starts, starts + sizes])[is_local]
         self.levels_ = np.empty((count, _LEVELS), dtype=np.float32)
-        padded, out = np.empty(2 * length + _TAPS, np.float32), np.empty(length, np.float32)
+        padded, out = _scratch(length)
         for k, row in enumerate(random.integers(len(windows), size=count)):
             kernel = self.channels_[k], self.signs_[k], self.taps_[k], self.dilations_[k]
             _convolve(_by_channel(windows[row : row + 1])[0], *kernel, padded, out)
@@ -101,7 +103,11 @@ class RandomConvolutions(TransformerMixin, BaseEstimator):
         if not self._fits(*windows.shape[1:]):  # the compiled loops check no index
             raise ValueError("These windows are not of the shape that the kernels were made for.")
         kernels = self.channels_, self.signs_, self.taps_, self.dilations_, self.spans_
-        return _shares_above(_by_channel(windows), *kernels, self.levels_).reshape(len(windows), -1)
+        shares = np.empty((len(windows), *self.levels_.shape), np.float32)
+        _shares_above(
+            _by_channel(windows), *kernels, self.levels_, *_scratch(windows.shape[1]), shares
+        )
+        return shares.reshape(len(windows), -1)
 
     def _fits(self, length: int, width: int) -> bool:
         arrays = self.channels_, self.signs_, self.taps_, self.spans_, self.levels_

@@ -27,9 +27,8 @@ from wristlab.learn.host.gestures.recogniser import GestureRecogniser
 from wristlab.learn.host.signals import Array, turned
 from wristlab.learn.host.tuning import Tuned
 from wristlab.learn.host.validation import fitted
-from wristlab.learn.options import BOARD, SENSOR_TREE, TrainingOptions
+from wristlab.learn.options import BOARD, CONVOLUTIONS, SENSOR_TREE, TrainingOptions
 
-CONVOLUTIONS = "convolutions"
 _ELSEWHERE = {"activity": (SENSOR_TREE, BOARD), "gesture": (BOARD,)}
 DISTANCES = ("euclidean", "cityblock", "chebyshev", "cosine", "correlation", "mahalanobis")
 _COPY_ROWS, _MAX_COPIES, _TURN_DEG = 12_000, 3, 12

@@ -12,8 +12,8 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.feature_selection import mutual_info_classif
 
 from wristlab.errors import TrainingError
+from wristlab.learn.folds import inner_folds
 from wristlab.learn.host.signals import Array
-from wristlab.learn.host.validation import inner_folds
 
 METHODS = ("mutual-information", "exhaustive", "sequential")
 MAX_EXHAUSTIVE = 18

@@ -9,8 +9,9 @@ import numpy as np
 from scipy.optimize import differential_evolution
 from sklearn.base import BaseEstimator, ClassifierMixin, clone
 
+from wristlab.learn.folds import inner_folds
 from wristlab.learn.host.signals import Array
-from wristlab.learn.host.validation import fitted, inner_folds
+from wristlab.learn.host.validation import fitted
 
 
 class Tuned(ClassifierMixin, BaseEstimator):

@@ -1,29 +1,24 @@
 """Fit and score estimators with people, or failing that recordings, kept apart."""
 
-import os
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import joblib
 import numpy as np
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
-from threadpoolctl import threadpool_limits
 
-from wristlab.errors import TrainingError
 from wristlab.learn import saving
-from wristlab.learn.folds import Split, group_folds
+from wristlab.learn.folds import Split
 from wristlab.learn.host.examples import Examples
 from wristlab.learn.host.signals import Array
+from wristlab.learn.parallel import in_parallel
 from wristlab.learn.scores import HeldOut
 from wristlab.recording import Recording
 
 _TIMED_PREDICTIONS = 5
-_DASK_TIMEOUT_S = 10
 
 
 def fitted(estimator: Any, values: Array, labels: Array, groups: Array | None = None) -> Any:
@@ -34,39 +29,6 @@ def fitted(estimator: Any, values: Array, labels: Array, groups: Array | None = 
     if has_fit_parameter(estimator, "groups"):
         takers.append("groups")
     return estimator.fit(values, labels, **dict.fromkeys(takers, groups))
-
-
-def inner_folds(labels: Array, groups: Array | None, count: int) -> Array:
-    """A fold for each row: by group, or if some class has only one, by stretches of each class."""
-    contents = ({label: 1} for label in labels)
-    if groups is not None and (by_group := group_folds(groups.tolist(), contents, count)):
-        return np.array(by_group)
-    folds = np.zeros(len(labels), dtype=np.int64)
-    for label in np.unique(labels):
-        rows = np.flatnonzero(labels == label)
-        folds[rows] = np.arange(len(rows)) * count // len(rows)
-    return folds
-
-
-def in_parallel(work: Callable[..., Any], jobs: Iterable[Any], dask: str | None) -> Iterator[Any]:
-    """Results in order, from this machine's cores or from the Dask cluster at that address."""
-    with ExitStack() as stack:
-        if dask:
-            try:
-                from distributed import Client
-
-                stack.enter_context(Client(dask, timeout=_DASK_TIMEOUT_S))
-            except ImportError:
-                raise TrainingError(
-                    "--dask needs the extra: pip install 'wristlab[dask]'."
-                ) from None
-            except (OSError, ValueError) as error:
-                raise TrainingError(f"No Dask scheduler answers at {dask} ({error}).") from None
-        stack.enter_context(threadpool_limits(1))
-        stack.enter_context(joblib.parallel_config("dask" if dask else "threading"))
-        count = -1 if dask else min(os.cpu_count() or 1, 5)
-        parallel = joblib.Parallel(count, return_as="list" if dask else "generator")
-        yield from parallel(joblib.delayed(work)(*job) for job in jobs)
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Reports on host learners, alone and side by side."""
+"""The parts of a report that only host learners have."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -17,18 +17,9 @@ from wristlab.learn.host.gestures.verification import Trials
 from wristlab.learn.host.preparing import Prepare
 from wristlab.learn.host.tuning import Tuned
 from wristlab.learn.report import plots
-from wristlab.learn.report.markup import Sections, html, page
-from wristlab.learn.report.scores import score_sections
-from wristlab.learn.score_wording import (
-    FREE_RUN_HEADINGS,
-    bouts_note,
-    free_run_cells,
-    range_of_groups,
-)
-from wristlab.learn.scores import HeldOut
+from wristlab.learn.report.markup import Sections, html
 from wristlab.wording import percent
 
-_METRICS = ("accuracy", "mean_class_accuracy", "macro_precision", "macro_recall", "macro_f1")
 _PLOTTED_WINDOWS = 1500
 _DET_TICKS = (0.001, 0.01, 0.05, 0.2, 0.5, 0.8)
 
@@ -151,41 +142,3 @@ def verification_sections(score: Mapping[str, Any], curves: Mapping[str, Trials]
             html.side_by_side([axes.draw(*lines)]),
         ]
     }
-
-
-def model_report(
-    description: Mapping[str, Any], held_outs: Sequence[HeldOut], more: Sections
-) -> str:
-    sections: Sections = {"": [html.paragraph(description["summary"] + ".")]}
-    sections["Advice"] = [html.bullets(description["advice"])] if description["advice"] else []
-    for held_out, score in zip(held_outs, description["scores"], strict=True):
-        sections["How well it works"] = [*score_sections(held_out), _scores_table([score])]
-    return page("Wristlab model report", sections | more)
-
-
-def _scores_table(scores: Sequence[Mapping[str, Any]]) -> object:
-    extras = [k for k in ("top_3", "top_5", "answered_none") if all(k in s for s in scores)]
-    headings = ["", *(name.replace("_", " ") for name in (*_METRICS, *extras))]
-    has_runs = any(score.get("free_run") for score in scores)
-    headings += [f"by {scores[0]['held_out']}", *(FREE_RUN_HEADINGS if has_runs else ())]
-    rows = [
-        [
-            f"{score.get('learner', '')} {score['label_set']}",
-            *(f"{percent(score[name])} ±{100 * score['spread'][name]:.0f}" for name in _METRICS),
-            *(percent(score[name]) for name in extras),
-            range_of_groups(score),
-            *(free_run_cells(score) if has_runs else ()),
-            f"{score['prediction_ms']:.1f} ms" if score["prediction_ms"] else "on the bracelet",
-            f"{score['model_bytes'] / 1000:,.1f} kB",
-        ]
-        for score in scores
-    ]
-    return html.table([*headings, "a prediction", "size"], rows)
-
-
-def comparison_report(scores: Sequence[Mapping[str, Any]], more: Sections) -> str:
-    spread = "All on the same folds. ± is the standard deviation between folds, in points."
-    spread = " ".join([spread, *bouts_note(scores[0])])
-    return page(
-        "Learners side by side", {"Scores": [html.note(spread), _scores_table(scores)]} | more
-    )

@@ -15,6 +15,7 @@ from wristlab.wording import percent
 
 _ENOUGH_WEARERS = 5
 _WEAK_RECALL = 0.85
+UNSCORED = "Its score follows. If training was stopped before that, 'wristlab evaluate' gives one."
 
 
 def score_sections(held_out: HeldOut) -> list[Markup]:
@@ -45,8 +46,14 @@ def score_sections(held_out: HeldOut) -> list[Markup]:
 
 
 def advice(
-    recordings: Sequence[Recording], held_outs: Sequence[HeldOut], *, needs_people: bool = True
+    recordings: Sequence[Recording],
+    held_outs: Sequence[HeldOut] | None,
+    *,
+    needs_people: bool = True,
 ) -> list[str]:
+    """`held_outs` is None while they are still to come."""
+    if held_outs is None:
+        return [UNSCORED]
     seconds: Counter[str] = Counter()
     for recording in recordings:
         for item in recording.labels:

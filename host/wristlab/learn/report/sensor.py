@@ -44,7 +44,7 @@ def sensor_report(
     ranking = np.argsort(-training.fitted.importance, kind="stable").tolist()
     soonest_s, latest_s = reaction_delay_s(program)
     sections: Sections = {"Advice": [html.bullets(advice)] if advice else []}
-    for held_out in training.held_out:
+    for held_out in training.held_out or ():
         sections[f"How well it works: {held_out.label_set}"] = [
             *score_sections(held_out),
             html.note(

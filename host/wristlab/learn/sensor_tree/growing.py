@@ -7,17 +7,18 @@ slow for the hundreds of fits that a nested search makes.
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import xlogy
 
-from wristlab.compiling import compiled
+from wristlab.learn.sensor_tree import loops
 
 BINS = 64
+_SAMPLED_ROWS, _ROWS_AT_ONCE, _VECTOR_COLUMNS = 2000, 2000, 64
 
 Bins = NDArray[np.uint8]
 Floats = NDArray[Any]
+Halves = NDArray[np.float16]
 Integers = NDArray[np.int64]
 
 
@@ -43,36 +44,42 @@ class Growth:
         gained = disorder[parents] - disorder[2 * splits + 1] - disorder[2 * splits + 2]
         return np.bincount(self.features[splits], gained, width)
 
-    def predict(self, binned: Bins, sizes: Integers) -> Integers:
-        """The class of every row (columns) under each number of splits in `sizes` (rows)."""
-        classes = self.weights.argmax(axis=1)
-        return _predict(binned, self.features, self.bins, self.split_of, classes, sizes)
+    def predict(self, binned: Bins, rows: Integers, sizes: Integers) -> Integers:
+        """The class of each of `rows` (columns) under each number of splits in `sizes` (rows)."""
+        nodes = np.zeros(len(rows), np.int64)
+        says, predictions = self.weights.argmax(axis=1), np.empty((len(sizes), len(rows)), np.int64)
+        for position, size in enumerate(sizes.tolist()):
+            self.descend(binned, rows, nodes, size)
+            predictions[position] = says[nodes]
+        return predictions
+
+    def descend(self, binned: Bins, rows: Integers, nodes: Integers, size: int) -> None:
+        """Move each row from its place in `nodes` down through the first `size` splits."""
+        loops.descend(binned, rows, self.features, self.bins, self.split_of, size, nodes)
 
 
-def bin_edges(values: NDArray[np.floating]) -> list[Floats]:
-    """Up to BINS - 1 for each column. A value at or below edge b falls in bin b or lower."""
-    sample = np.sort(values[:: max(1, len(values) // 5000)].astype(np.float32), axis=0)
-    positions = np.arange(1, BINS) * (len(sample) - 1) // BINS
-    return [np.unique(column).astype(np.float64) for column in sample[positions].T]
+def _in_order(values: Halves) -> NDArray[np.int16]:
+    """Integers that sort as the halves do, and are compared many times faster."""
+    bits = values.view(np.int16)
+    return np.asarray(bits ^ (bits >> 15 & 0x7FFF))
 
 
-def apply_bins(values: NDArray[np.floating], edges: list[Floats]) -> Bins:
-    table = np.full((len(edges), BINS), np.inf, dtype=np.float32)
-    for row, column_edges in zip(table, edges, strict=True):
-        row[: len(column_edges)] = column_edges
-    return _apply_bins(np.ascontiguousarray(values, dtype=np.float32), table)
+def binned_rows(values: Halves, rows: Integers, columns: Integers) -> Bins:
+    """In each column, the number of those rows' BINS - 1 quantiles that a value is above."""
 
+    def keys_of(some: Integers) -> NDArray[np.int16]:
+        return _in_order(values[some].take(columns, axis=1))
 
-@compiled()
-def _apply_bins(values: Floats, table: Floats) -> Bins:
-    binned = np.empty(values.shape, dtype=np.uint8)
-    for row in range(values.shape[0]):
-        for column in range(values.shape[1]):
-            position, step = 0, BINS // 2
-            while step:
-                position += step * (values[row, column] > table[column, position + step - 1])
-                step //= 2
-            binned[row, column] = position
+    sample = np.sort(keys_of(rows[:: max(1, len(rows) // _SAMPLED_ROWS)]).T, kind="stable")
+    # Whole vectors are compared several times faster than the columns that are left over.
+    spare = ((0, 0), (0, -len(columns) % _VECTOR_COLUMNS))
+    edges = np.pad(sample[:, np.arange(1, BINS) * (sample.shape[1] - 1) // BINS].T.copy(), spare)
+    binned = np.empty((len(rows), len(columns)), np.uint8)
+    for first in range(0, len(rows), _ROWS_AT_ONCE):
+        keys = np.pad(keys_of(rows[first : first + _ROWS_AT_ONCE]), spare)
+        counts = np.zeros(keys.shape, np.int16)
+        loops.count_edges_below(keys, edges, counts)
+        binned[first : first + _ROWS_AT_ONCE] = counts[:, : len(columns)]
     return binned
 
 
@@ -95,134 +102,20 @@ def grow(
     newcomers: Floats,
 ) -> Growth:
     """A feature's gains are scaled by its entry in `newcomers` until it has been used."""
-    class_count = int(classes.max()) + 1
-    weights = weights.astype(np.float32)
-    return Growth(*_grow(binned, classes, weights, class_count, *room, min_leaf_weight, newcomers))
-
-
-@compiled(fastmath=True)
-def _histogram(
-    binned: Bins, classes: Integers, weights: Floats, rows: Integers, count: int
-) -> Floats:
-    histogram = np.zeros((count, BINS, binned.shape[1]), dtype=np.float32)
-    for row in rows:
-        of_class, weight, values = histogram[classes[row]], weights[row], binned[row]
-        for feature in range(len(values)):
-            of_class[values[feature], feature] += weight
-    return histogram
-
-
-@numba.njit(inline="always", fastmath=True)
-def _x_log_x(weight: Any) -> Any:
-    """Subtracting histograms can leave a weight a little below zero."""
-    return weight * np.log(np.abs(weight) + np.float32(1e-6))
-
-
-@compiled(fastmath=True, error_model="numpy")
-def _best_splits(histogram: Floats, min_weight: float, gains: Floats, bins: Integers) -> Floats:
-    """Each feature's best information gain and its bin, and the node's class weights."""
-    count, _, features = histogram.shape
-    totals = histogram[:, :, 0].sum(axis=1)
-    total = totals.sum()
-    parent = _x_log_x(totals).sum() - _x_log_x(total)
-    below = np.zeros((count, features), dtype=np.float32)
-    weight, low, high = np.empty((3, features), dtype=np.float32)
-    gains[:] = 0
-    for edge in range(BINS - 1):
-        weight[:], low[:], high[:] = 0, 0, 0
-        for c in range(count):
-            if totals[c] > 1e-3:
-                for f in range(features):
-                    below[c, f] += histogram[c, edge, f]
-                    weight[f] += below[c, f]
-                    low[f] += _x_log_x(below[c, f])
-                    high[f] += _x_log_x(totals[c] - below[c, f])
-        for f in range(features):
-            if min_weight <= weight[f] <= total - min_weight:
-                gain = low[f] + high[f] - _x_log_x(weight[f]) - _x_log_x(total - weight[f]) - parent
-                if gain > gains[f]:
-                    gains[f], bins[f] = gain, edge
-    return totals
-
-
-@compiled()
-def _grow(
-    binned: Bins,
-    classes: Integers,
-    weights: Floats,
-    count: int,
-    max_splits: int,
-    max_features: int,
-    free_bytes: int,
-    node_bytes: int,
-    feature_bytes: Integers,
-    min_weight: float,
-    newcomers: Floats,
-) -> tuple[Integers, Integers, Integers, Floats]:
-    nodes, width = 2 * max_splits + 1, binned.shape[1]
-    gains, best_bins = np.zeros((nodes, width)), np.zeros((nodes, width), dtype=np.int64)
-    node_weights, split_of = np.zeros((nodes, count)), np.full(nodes, -1)
-    features, bins = np.zeros(max_splits, dtype=np.int64), np.zeros(max_splits, dtype=np.int64)
-    members = [np.flatnonzero(weights > 0)]
-    histograms = [_histogram(binned, classes, weights, members[0], count)]
-    node_weights[0] = _best_splits(histograms[0], min_weight, gains[0], best_bins[0])
-    scale, is_used, used, splits = newcomers.copy(), np.zeros(width, dtype=np.bool_), 0, 0
-    while splits < max_splits and (free_bytes >= node_bytes or not splits):
-        free_bytes -= node_bytes
-        for f in range(width):
-            if used and not is_used[f] and (used == max_features or feature_bytes[f] > free_bytes):
-                scale[f] = 0
-        best, node, feature = 0.01 * min_weight, -1, 0
-        for candidate in range(2 * splits + 1):
-            if split_of[candidate] < 0:
-                for f in range(width):
-                    if gains[candidate, f] * scale[f] > best:
-                        best, node, feature = gains[candidate, f] * scale[f], candidate, f
-        if node < 0:
-            break
-        split_of[node], features[splits], bins[splits] = splits, feature, best_bins[node, feature]
-        if not is_used[feature]:
-            is_used[feature], scale[feature], used = True, 1, used + 1
-            free_bytes -= feature_bytes[feature]
-        rows = members[node]
-        is_low = np.empty(len(rows), dtype=np.bool_)
-        for position, row in enumerate(rows):
-            is_low[position] = binned[row, feature] <= bins[splits]
-        low, high = rows[is_low], rows[~is_low]
-        smaller = _histogram(binned, classes, weights, low if len(low) < len(high) else high, count)
-        larger = histograms[node]
-        larger -= smaller
-        for side, child_rows in enumerate((low, high)):
-            child = 2 * splits + 1 + side
-            members.append(child_rows)
-            histograms.append(smaller if (side == 0) == (len(low) < len(high)) else larger)
-            node_weights[child] = _best_splits(
-                histograms[child], min_weight, gains[child], best_bins[child]
-            )
-        splits += 1
-    return (
-        features[:splits],
-        bins[:splits],
-        split_of[: 2 * splits + 1],
-        node_weights[: 2 * splits + 1],
-    )
-
-
-@compiled()
-def _predict(
-    binned: Bins,
-    features: Integers,
-    bins: Integers,
-    split_of: Integers,
-    classes: Integers,
-    sizes: Integers,
-) -> Integers:
-    predictions = np.empty((len(sizes), len(binned)), dtype=np.int64)
-    for row in range(len(binned)):
-        node = 0
-        for position, size in enumerate(sizes):
-            while 0 <= split_of[node] < size:
-                split = split_of[node]
-                node = 2 * split + 1 + (binned[row, features[split]] > bins[split])
-            predictions[position, row] = classes[node]
-    return predictions
+    count, width, nodes = int(classes.max()) + 1, binned.shape[1], 2 * room.splits + 1
+    rows = np.flatnonzero(weights > 0)
+    features, bins = np.zeros((2, room.splits), np.int64)
+    split_of, node_weights = np.full(nodes, -1), np.zeros((nodes, count))
+    histograms = np.empty((room.splits + 1, count, BINS, width), np.float32)
+    work = loops.Work(
+        rows, np.empty_like(rows), np.zeros((nodes, 3), np.int64),
+        histograms, histograms.reshape(len(histograms), -1),
+        np.empty((count + 2, width), np.float32), np.zeros((nodes, width), np.float32),
+        np.zeros((nodes, width), np.int32), newcomers.astype(np.float32), np.ones(width, bool),
+    )  # fmt: skip
+    splits = loops.grow(
+        binned, classes, weights.astype(np.float32), room, float(min_leaf_weight), work,
+        features, bins, split_of, node_weights,
+    )  # fmt: skip
+    used = 2 * splits + 1
+    return Growth(features[:splits], bins[:splits], split_of[:used], node_weights[:used])

@@ -20,7 +20,7 @@ from wristlab.wording import counted
 def scores(training: SensorTraining) -> list[dict[str, Any]]:
     size = next(item.used for item in usage(training.fitted.program) if "bytes" in item.name)
     costs = {"prediction_ms": None, "model_bytes": size}
-    return [held_out.summary() | costs for held_out in training.held_out]
+    return [held_out.summary() | costs for held_out in training.held_out or ()]
 
 
 def pack(
@@ -47,7 +47,7 @@ def pack(
     texts = {
         MODEL_SCRIPT_NAME: ucf_format.render(training.script),
         "program.json": json.dumps(program_json.to_json(program), indent=1),
-        HELD_OUT_NAME: json.dumps([held_out.rows() for held_out in training.held_out]),
+        HELD_OUT_NAME: json.dumps([held_out.rows() for held_out in training.held_out or ()]),
         REPORT_NAME: sensor_report(training, hints, colours),
     }
     return Trained(description, {name: text.encode() for name, text in texts.items()})

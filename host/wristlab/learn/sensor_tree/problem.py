@@ -1,6 +1,5 @@
 """One label set's training windows, and the features among them that a tree may read."""
 
-from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
@@ -15,8 +14,7 @@ from wristlab.learn.sensor_tree.growing import (
     Growth,
     Integers,
     Room,
-    apply_bins,
-    bin_edges,
+    binned_rows,
     grow,
 )
 from wristlab.learn.sensor_tree.table import ORIGINAL, Table
@@ -54,17 +52,31 @@ class Problem:
     ) -> None:
         self.pool = pool
         rows = np.flatnonzero(is_training[table.recordings] & (table.labels[:, label_set] >= 0))
-        self.values, self.classes = table.values[rows], table.labels[rows, label_set]
+        self._table, self._rows, self.classes = table, rows, table.labels[rows, label_set]
         self.strengths, self.recordings = table.strengths[rows], table.recordings[rows]
+        self._binned: Bins | None = None
         self.is_original = self.strengths == ORIGINAL
         self.is_usable = len(np.unique(self.classes[self.is_original])) > 1
         if self.is_usable:
-            self.binned = apply_bins(self.values, bin_edges(self.values))
+            self._overflowing = self._overflowing_signals()
             self.folds = self._inner_folds(self.recordings, table.starts_s[rows], split)
 
+    def values(self, offer: Offer, rows: Integers, feature: int) -> Floats:
+        return self._table.values[:, offer.columns[feature]][self._rows[rows]]
+
+    def _overflowing_signals(self) -> set[str]:
+        """Those with a feature at the largest half."""
+        originals = self._table.values[self._rows[self.is_original]]
+        is_saturated = (originals.view(np.uint16) & 0x7FFF).max(axis=0) >= half.to_bits(half.MAX)
+        return {self.pool.features[column].input for column in np.flatnonzero(is_saturated)}
+
     def _inner_folds(self, recordings: Integers, starts_s: Floats, split: Split) -> Integers:
-        numbers = range(len(split.groups))
-        contents = [Counter(self.classes[recordings == n].tolist()) for n in numbers]
+        numbers, count = range(len(split.groups)), self.classes.max() + 1
+        amounts = np.bincount(recordings * count + self.classes, minlength=len(numbers) * count)
+        contents = [
+            {kind: amount for kind, amount in enumerate(own) if amount}
+            for own in amounts.reshape(-1, count).tolist()
+        ]
         for groups in (split.groups, [str(n) for n in numbers]):
             if folds := group_folds(groups, contents, _INNER_FOLDS):
                 return np.array(folds)[recordings]
@@ -91,16 +103,11 @@ class Problem:
 
     def columns(self, norms_only: bool, filters: Collection[int]) -> Integers:
         """Without features that overflow, since what the chip does then is unknown."""
-        saturated = (np.abs(self.values[self.is_original]) >= half.MAX).any(axis=0)
-        features = self.pool.features
-        overflows = {
-            feature.input for feature, is_bad in zip(features, saturated, strict=True) if is_bad
-        }
         return np.flatnonzero([
             (not norms_only or sensor_signal(self.pool, f.input)[1].startswith("v"))
-            and not (f.input in overflows and f.kind in ("energy", "variance"))
+            and not (f.input in self._overflowing and f.kind in ("energy", "variance"))
             and filter_number(f.input) in (0, *filters)
-            for f in features
+            for f in self.pool.features
         ])  # fmt: skip
 
     def offer(
@@ -119,7 +126,17 @@ class Problem:
             node_bytes=node_bytes,
             feature_bytes=np.array([feature_bytes(pool.features[n]) for n in columns], np.int64),
         )
-        return Offer(columns, np.ascontiguousarray(self.binned[:, columns]), room)
+        return Offer(columns, self._bins_of(columns), room)
+
+    def with_offer(self, offer: Offer) -> Offer:
+        """The same choice, made in another table of the same pool."""
+        return replace(offer, binned=binned_rows(self._table.values, self._rows, offer.columns))
+
+    def _bins_of(self, columns: Integers) -> Bins:
+        if self._binned is None:
+            every = np.arange(len(self.pool.features))
+            self._binned = binned_rows(self._table.values, self._rows, every)
+        return self._binned.take(columns, axis=1)
 
     def weights(self, strength: int, held_out_fold: int = -1) -> Floats:
         """A class counts as the square root of its size, between its share and an equal one."""

@@ -3,15 +3,18 @@
 Greedy growth chose each split before the subtrees below it existed, and only among bin edges.
 """
 
-import numpy as np
-from numpy.typing import NDArray
+from collections.abc import Callable
 
-from wristlab.compiling import compiled
+import numpy as np
+
+from wristlab.learn.sensor_tree import loops
 from wristlab.learn.sensor_tree.growing import BINS, Bins, Floats, Growth, Integers, Room
 from wristlab.mlc import Leaf, Node, half
 
 _PASSES = 3
 _MIN_GAIN = 1e-4  # of all weight
+
+Lookup = Callable[[Integers, int], Floats]
 
 
 def refine(
@@ -35,9 +38,7 @@ def refine(
                 )
             if (split := tree.split_of[node]) < 0:
                 continue
-            votes = weights[rows] * _votes(
-                binned, classes, rows, split, tree.features, tree.bins, tree.split_of, says
-            )
+            votes = weights[rows] * _votes(tree, says, split, binned, classes, rows)
             gains = _vote_histogram(binned, rows, votes).cumsum(axis=0)[: BINS - 1]
             gains -= gains[tree.bins[split], tree.features[split]]
             in_use = np.bincount(np.delete(tree.features, split), minlength=binned.shape[1]) > 0
@@ -54,11 +55,12 @@ def refine(
 
 
 def exact_nodes(
-    tree: Growth, binned: Bins, values: NDArray[np.floating], classes: Integers, weights: Floats
+    tree: Growth, binned: Bins, values: Lookup, classes: Integers, weights: Floats
 ) -> tuple[list[Node], Floats]:
     """Nodes whose leaves are class numbers, and each feature's share of the tree's work.
 
     A threshold goes to the best place between two values, and a decision that changes nothing goes.
+    `values` gives some rows' values of a feature.
     """
     nodes: list[Node] = []
     says, importance = tree.weights.argmax(axis=1), np.zeros(binned.shape[1])
@@ -67,10 +69,8 @@ def exact_nodes(
         if (split := tree.split_of[node]) < 0:
             return Leaf(int(says[node]))
         feature = int(tree.features[split])
-        votes = weights[rows] * _votes(
-            binned, classes, rows, split, tree.features, tree.bins, tree.split_of, says
-        )
-        column = values[rows, feature].astype(np.float64)
+        votes = weights[rows] * _votes(tree, says, split, binned, classes, rows)
+        column = values(rows, feature).astype(np.float64)
         threshold = _best_threshold(column[votes != 0], votes[votes != 0])
         if not np.isfinite(threshold):
             return build(2 * split + 1 + (threshold < 0), rows)
@@ -107,34 +107,18 @@ def _best_threshold(values: Floats, votes: Floats) -> float:
     return max(half.round_down(float(middle)), float(below))
 
 
-@compiled()
 def _votes(
-    binned: Bins,
-    classes: Integers,
-    rows: Integers,
-    split: int,
-    features: Integers,
-    bins: Integers,
-    split_of: Integers,
-    says: Integers,
-) -> Floats:
+    tree: Growth, says: Integers, split: int, binned: Bins, classes: Integers, rows: Integers
+) -> Integers:
     """1 for a row that only the low branch gets right, -1 for only the high branch, else 0."""
-    votes = np.zeros(len(rows))
-    for position, row in enumerate(rows):
-        for side in range(2):
-            node = 2 * split + 1 + side
-            while split_of[node] >= 0:
-                below = split_of[node]
-                node = 2 * below + 1 + (binned[row, features[below]] > bins[below])
-            votes[position] += (1 - 2 * side) * (says[node] == classes[row])
-    return votes
+    low, high = np.full(len(rows), 2 * split + 1), np.full(len(rows), 2 * split + 2)
+    for nodes in (low, high):
+        tree.descend(binned, rows, nodes, len(tree.features))
+    return np.subtract(says[low] == classes[rows], says[high] == classes[rows], dtype=np.int64)
 
 
-@compiled()
 def _vote_histogram(binned: Bins, rows: Integers, votes: Floats) -> Floats:
-    histogram = np.zeros((BINS, binned.shape[1]))
-    for position, row in enumerate(rows):
-        if votes[position]:
-            for feature in range(binned.shape[1]):
-                histogram[binned[row, feature], feature] += votes[position]
-    return histogram
+    voters, histogram = np.flatnonzero(votes), np.zeros((1, BINS, binned.shape[1]), np.float32)
+    weights, every = votes[voters].astype(np.float32), np.arange(len(voters))
+    loops.add_up(binned[rows[voters]], np.zeros_like(every), weights, every, histogram)
+    return np.asarray(histogram[0], np.float64)

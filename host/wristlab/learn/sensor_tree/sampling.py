@@ -20,11 +20,12 @@ def as_measured(program: Program, channels: Sequence[str], values: Floats) -> di
     """Each channel, rounded and clipped to the chip's ranges."""
     full_scales = {"accel": program.sensors.accel_range_g, "gyro": program.sensors.gyro_range_dps}
     scales = BRACELET_CHIPS[program.chip].scales if program.chip in BRACELET_CHIPS else {}
-    columns = dict(zip(channels, values.T, strict=True))
+    columns = dict(zip(channels, np.moveaxis(values, -1, 0), strict=True))
     for name, column in columns.items():
         offered, full_scale = scales.get(sensor_of(name), {}), full_scales.get(sensor_of(name))
         if step := next((step for full, step in offered.values() if full == full_scale), 0):
-            columns[name] = np.clip(np.rint(column / step), -_MAX_COUNT, _MAX_COUNT) * step
+            counts = np.rint(column / step).clip(-_MAX_COUNT, _MAX_COUNT)
+            columns[name] = np.multiply(counts, step, dtype=np.float64)
     return columns
 
 
@@ -34,7 +35,7 @@ def chip_features(
     values: Floats,
     starts: NDArray[np.int64] | None = None,
 ) -> Floats:
-    """The features of samples at the MLC's rate."""
+    """The features of samples at the MLC's rate. The last axis of `values` is the channel."""
     return batch.feature_matrix(program, as_measured(program, channels, values), starts)
 
 
@@ -57,12 +58,12 @@ class Piece:
         """Values and labels at fractional rows. Outside the piece there is no label."""
         inside = np.clip(rows, 0, len(self.values) - 1)
         below = inside.astype(np.int64)
-        above = np.minimum(below + 1, len(self.values) - 1)
-        values = (
-            self.values[below]
-            + (self.values[above] - self.values[below]) * (inside - below)[..., None]
-        )
-        return values, np.where((np.abs(rows - inside) < 1e-6)[..., None], self.labels[below], -1)
+        values, rises = (self.values.take(n, axis=0, mode="clip") for n in (below, below + 1))
+        rises -= values
+        rises *= (inside - below)[..., None]
+        labels = self.labels.take(below, axis=0)
+        labels[np.abs(rows - inside) >= 1e-6] = -1
+        return values + rises, labels
 
     def samples(self) -> tuple[Floats, NDArray[np.int64]]:
         return self.at(np.arange(self.length) * self.step)
@@ -81,7 +82,8 @@ def pieces(
         if item.label in classes.get(item.label_set, ()):
             column, names = list(classes).index(item.label_set), classes[item.label_set]
             labels[item.rows(recording.rate_hz), column] = names.index(item.label)
-    values, step = recording.select(channels).values, recording.rate_hz / rate_hz
+    values = np.ascontiguousarray(recording.select(channels).values, np.float64)
+    step = recording.rate_hz / rate_hz
     # The chip thins without filtering, but only its own sensor rate may be treated so.
     sensor_hz = program.device.true_rate_hz(program.sensors.accel_rate_hz or program.rate_hz)
     is_thinned = thinning(recording.rate_hz, sensor_hz) == 1

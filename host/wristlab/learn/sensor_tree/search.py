@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +16,8 @@ from wristlab.learn.sensor_tree.growing import Floats, Integers
 from wristlab.learn.sensor_tree.pool import extract, with_codes
 from wristlab.learn.sensor_tree.problem import Offer, Problem, best_filters
 from wristlab.learn.sensor_tree.refining import exact_nodes, refine
-from wristlab.learn.sensor_tree.table import MILD, OVERLAPPING, STRONGEST, Map, Table
+from wristlab.learn.sensor_tree.table import MILD, OVERLAPPING, STRONGEST, Map
+from wristlab.learn.sensor_tree.tables import Tables
 from wristlab.mlc import Program, batch
 from wristlab.mlc.envelope import Envelope
 from wristlab.mlc.tree_text import result_codes
@@ -64,8 +66,7 @@ class _Trial:
 class Search:
     def __init__(
         self,
-        pools: Sequence[Program],
-        tables: Sequence[Table],
+        tables: Sequence[Tables],
         classes: dict[str, list[str]],
         split: Split,
         options: TrainingOptions,
@@ -73,9 +74,9 @@ class Search:
         parallel: Map,
     ) -> None:
         self._envelope = envelope
-        self._pools, self._tables, self._classes = pools, tables, list(classes.values())
+        self._tables, self._classes = tables, list(classes.values())
         self._split, self._options, self._parallel = split, options, parallel
-        self._chip = chip = pools[0].device
+        self._chip = chip = tables[0].pool.device
         if len(classes) > chip.max_trees:
             raise TrainingError(
                 f"{len(classes)} label sets are {len(classes) - chip.max_trees} more than the "
@@ -116,13 +117,10 @@ class Search:
         sets, strengths = range(len(self._classes)), _STRENGTHS_TRIED[self._options.augment]
         first = Recipe(False, strengths[0])
 
-        def prepare(timing: int) -> list[Problem]:
-            return [
-                Problem(self._pools[timing], self._tables[timing], n, is_training, self._split)
-                for n in sets
-            ]
+        def prepare(tables: Tables) -> list[Problem]:
+            return [Problem(tables.pool, tables.sketch, n, is_training, self._split) for n in sets]
 
-        prepared = enumerate(self._parallel(prepare, range(len(self._pools))))
+        prepared = enumerate(self._parallel(prepare, self._tables))
         usable = [(n, problems) for n, problems in prepared if all(p.is_usable for p in problems)]
         if not usable:
             raise TrainingError(
@@ -149,7 +147,7 @@ class Search:
             self._best_trial(problem, n, firsts[choice][n], strengths, on_norms[n])
             for n, problem in enumerate(problems)
         ]
-        return self._build(timing, problems, chosen)
+        return self._build(timing, is_training, chosen)
 
     def _offers(self, problems: list[Problem], recipe: Recipe) -> list[Offer]:
         """Several trees share their filters, so those are then chosen among all signals."""
@@ -183,7 +181,7 @@ class Search:
             weights = problem.weights(recipe.strength, fold)
             weights = weights if weights.any() else problem.weights(recipe.strength)
             growth = problem.grow(offer, weights, int(self._sizes[-1]))
-            return rows, growth.predict(offer.binned[rows], self._sizes)
+            return rows, growth.predict(offer.binned, rows, self._sizes)
 
         folds = list(self._parallel(held_out, np.unique(problem.folds).tolist()))
         rows = np.concatenate([rows for rows, _ in folds])
@@ -217,20 +215,23 @@ class Search:
         choice = _first_good(shares, _SMOOTHING_MARGIN)
         return counters[choice], shares[choice]
 
-    def _build(self, timing: int, problems: list[Problem], chosen: list[_Trial]) -> Fitted:
-        trees, importance = [], np.zeros(len(self._pools[timing].features))
-        for n, (problem, trial) in enumerate(zip(problems, chosen, strict=True)):
-            offer, weights = trial.offer, problem.weights(trial.recipe.strength)
+    def _build(self, timing: int, is_training: NDArray[np.bool_], chosen: list[_Trial]) -> Fitted:
+        tables = self._tables[timing]
+        trees, importance = [], np.zeros(len(tables.pool.features))
+        for n, trial in enumerate(chosen):
+            table = tables.whole() if trial.recipe.strength > OVERLAPPING else tables.sketch
+            problem = Problem(tables.pool, table, n, is_training, self._split)
+            offer, weights = problem.with_offer(trial.offer), problem.weights(trial.recipe.strength)
             growth = problem.grow(offer, weights, trial.size)
             growth = refine(growth, offer.binned, problem.classes, weights, offer.room)
-            values = problem.values[:, offer.columns]
+            values = partial(problem.values, offer)
             nodes, shares = exact_nodes(growth, offer.binned, values, problem.classes, weights)
             nodes = [replace(node, feature=int(offer.columns[node.feature])) for node in nodes]
             trees.append(
                 with_codes(nodes, self._codes[n], self._classes[n], trial.end_counter, self._chip)
             )
-            importance[offer.columns] += shares / len(problems)
-        program, columns = extract(self._pools[timing], trees)
+            importance[offer.columns] += shares / len(chosen)
+        program, columns = extract(tables.pool, trees)
         recipes = [trial.recipe for trial in chosen]
         return Fitted(program, timing, columns, importance[columns], recipes)
 

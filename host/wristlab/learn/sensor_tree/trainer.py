@@ -1,9 +1,10 @@
 """Train a tree for the sensor, say how it will do on new people, and check it on the emulator."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,25 +19,30 @@ from wristlab.learn.options import Progress, TrainingOptions, no_progress
 from wristlab.learn.scores import HeldOut
 from wristlab.learn.sensor_tree import sampling
 from wristlab.learn.sensor_tree.candidates import candidate_timings, target_chip, usable_channels
+from wristlab.learn.sensor_tree.feature_cache import FeatureCache
 from wristlab.learn.sensor_tree.pool import build_pool, widened_by_name
 from wristlab.learn.sensor_tree.predicting import free_runs
 from wristlab.learn.sensor_tree.search import Fitted, Search
-from wristlab.learn.sensor_tree.table import ORIGINAL, Table, build_table
+from wristlab.learn.sensor_tree.table import ORIGINAL, Table
+from wristlab.learn.sensor_tree.tables import Tables
 from wristlab.mlc import batch
 from wristlab.mlc.envelope import Envelope, proven_envelope
 from wristlab.recording import Recording
 
-_CHECKED_S = 300
+_CHECKED_S = 120
 
 
 @dataclass(frozen=True)
 class SensorTraining:
-    """`examples` are the training windows with only the chosen features, for the report."""
+    """`examples` are the training windows with only the chosen features, for the report.
+
+    `held_out` is None while it is still to come.
+    """
 
     fitted: Fitted
     script: mlc.Script
     classes: dict[str, list[str]]
-    held_out: list[HeldOut]
+    held_out: list[HeldOut] | None
     examples: Table
     checked_windows: int
     envelope: Envelope
@@ -49,10 +55,13 @@ def train_sensor_tree(
     *,
     estimate: bool = True,
     tested: Envelope | None = None,
+    cache_folder: Path | None = None,
+    on_built: Callable[[SensorTraining], object] = lambda _: None,
 ) -> SensorTraining:
     """With `estimate`, the whole search is repeated inside each fold to score it on the others.
 
-    `tested` is what a chip test has shown, and takes the place of the proven envelope.
+    `on_built` gets the model before that. `tested` is what a chip test has shown, and takes the
+    place of the proven envelope.
     """
     recordings, classes = labelled(recordings, options.label_sets, options.background)
     chip = target_chip(recordings, options)
@@ -63,42 +72,55 @@ def train_sensor_tree(
         build_pool(base, channels, options, envelope)
         for base in candidate_timings(recordings, chip, channels, options, envelope)
     ]
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as threads, threadpool_limits(1):
-        tables: list[Table] = []
+    cache, cores = FeatureCache(cache_folder), min(os.cpu_count() or 1, 8)
+    with ThreadPoolExecutor(cores) as threads, threadpool_limits(1):
+        tables: list[Tables] = []
         for pool in pools:
-            progress("Computing the chip's features", 0.4 * len(tables) / len(pools))
+            progress("Computing the chip's features", 0.3 * len(tables) / len(pools))
             pieces = [
-                p
-                for n, r in enumerate(recordings)
-                for p in sampling.pieces(r, n, channels, pool, classes)
+                sampling.pieces(r, n, channels, pool, classes) for n, r in enumerate(recordings)
             ]
+            has_copies = options.augment is not False
             tables.append(
-                build_table(
-                    pool, channels, pieces, options.augment is not False, options.seed, threads.map
-                )
+                Tables(pool, channels, pieces, has_copies, options.seed, cache, threads.map)
             )
-        search = Search(pools, tables, classes, split, options, envelope, threads.map)
-        progress("Choosing window, features and tree", 0.4)
+        search = Search(tables, classes, split, options, envelope, threads.map)
+        progress("Choosing window, features and tree", 0.3)
         fitted = search.fit(np.ones(len(recordings), dtype=bool))
-        folds, by_fold = np.array(split.folds), []
-        for fold in range(split.count if estimate else 0):
-            progress(f"Scoring on held-out {split.unit}s", 0.5 + 0.4 * fold / split.count)
-            by_fold.append(search.fit(folds != fold))
-    progress("Checking the script on the emulator", 0.9)
-    script = mlc.compile_program(fitted.program, allow_unproven=options.allow_unproven)
-    checked = _check_on_emulator(fitted.program, script, recordings, channels, classes)
-    held_out = [
-        replace(
-            _held_out(n, name, classes[name], by_fold, tables, split, recordings),
-            free_run=_free_run(n, classes, by_fold, split, recordings, channels),
-        )
-        for n, name in enumerate(classes)
-        if by_fold
-    ]
-    table = tables[fitted.timing]
-    originals = table[table.strengths == ORIGINAL]
-    examples = replace(originals, values=originals.values[:, fitted.columns])
-    return SensorTraining(fitted, script, classes, held_out, examples, checked, known)
+        progress("Checking the script on the emulator", 0.45)
+        script = mlc.compile_program(fitted.program, allow_unproven=options.allow_unproven)
+        checked = _check_on_emulator(fitted.program, script, recordings, channels, classes)
+        table = tables[fitted.timing].sketch
+        originals = table[table.strengths == ORIGINAL]
+        examples = replace(originals, values=originals.values[:, fitted.columns])
+        training = SensorTraining(fitted, script, classes, [], examples, checked, known)
+        if estimate and split.count:
+            on_built(replace(training, held_out=None))
+            by_fold = _fit_folds(search, split, progress)
+            sketches = [own.sketch for own in tables]
+            held_out = [
+                replace(
+                    _held_out(n, name, classes[name], by_fold, sketches, split, recordings),
+                    free_run=_free_run(n, classes, by_fold, split, recordings, channels),
+                )
+                for n, name in enumerate(classes)
+            ]
+            training = replace(training, held_out=held_out)
+    for own in tables:
+        own.remember()
+    return training
+
+
+def _fit_folds(search: Search, split: Split, progress: Progress) -> list[Fitted]:
+    """Two at a time, so that one's Python runs beside the other's compiled loops."""
+    step, by_fold = f"Scoring on held-out {split.unit}s", list[Fitted]()
+    progress(step, 0.5)
+    masks = [np.array(split.folds) != fold for fold in range(split.count)]
+    with ThreadPoolExecutor(2) as threads:
+        for fitted in threads.map(search.fit, masks):
+            by_fold.append(fitted)
+            progress(step, 0.5 + 0.45 * len(by_fold) / split.count)
+    return by_fold
 
 
 def _held_out(

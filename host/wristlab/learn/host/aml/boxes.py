@@ -16,7 +16,7 @@ def embedded(levels: Array, count: int = LEVELS) -> Array:
     return np.hstack([levels, count - 1 - levels]).astype(np.int8)
 
 
-@compiled()
+@compiled(_nrt=True)
 def _reaching(vectors: Array) -> Array:
     """For each coordinate and bound, the set of vectors that reach it, as bits."""
     table = np.zeros((vectors.shape[1], LEVELS, (len(vectors) + 63) // 64), dtype=np.uint64)
@@ -28,7 +28,7 @@ def _reaching(vectors: Array) -> Array:
     return table
 
 
-@compiled()
+@compiled(_nrt=True)
 def _members(boxes: Array, table: Array) -> Array:
     members = np.empty((len(boxes), table.shape[2]), dtype=np.uint64)
     for n in range(len(boxes)):
@@ -55,7 +55,7 @@ def misses(boxes: Array, examples: Array) -> Array:
     return np.concatenate([holds(boxes, block).sum(axis=0) for block in blocks])
 
 
-@compiled()
+@compiled(_nrt=True)
 def _cross(indicators: Array, positives: Array, random: np.random.Generator) -> Array:
     table, boxes = _reaching(positives), np.zeros_like(indicators)
     for n in range(len(indicators)):

@@ -6,10 +6,10 @@ import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
 
 from wristlab.errors import TrainingError
+from wristlab.learn.folds import inner_folds
 from wristlab.learn.host.aml.boxes import LEVELS, embedded, holds, misses, sparse_round
 from wristlab.learn.host.aml.rules import RULES, Rule
 from wristlab.learn.host.signals import Array
-from wristlab.learn.host.validation import inner_folds
 
 _NEGATIVES_PER_ROUND = 1000
 _VALIDATION_FOLDS = 6

@@ -14,10 +14,10 @@ from wristlab.learn.host.gestures.finding import Finder
 from wristlab.learn.host.gestures.verification import distances
 from wristlab.learn.host.signals import Array
 from wristlab.learn.models import ESTIMATOR_NAME
+from wristlab.learn.options import NO_GESTURE
 from wristlab.learn.scores import Prediction
 from wristlab.recording import Recording
 
-NONE = "none"
 _STORED_NAMES = {"gesture_recogniser": "what", "wearer_recogniser": "who"}
 
 
@@ -68,7 +68,7 @@ class GestureModel:
     def examples_in(self, recording: Recording) -> list[Array]:
         """Its labelled ranges; without any, the gestures found in it, or else all of it."""
         values = bridged(conformed(recording, self.channels, self.rate_hz).values)
-        spans = [item.rows(self.rate_hz) for item in recording.labels if item.label != NONE]
+        spans = [item.rows(self.rate_hz) for item in recording.labels if item.label != NO_GESTURE]
         found = self.finder.spans(values, self.channels, self.rate_hz, is_final=True)
         return [values[rows] for rows in spans or [slice(*s) for s in found] or [slice(None)]]
 
@@ -98,7 +98,9 @@ class GestureModel:
             )
             is_moving = self.finder.has_movement(values, self.channels, self.rate_hz)
             if best < self.least_score or not is_moving:
-                result = replace(result, label=NONE, confidence=1 - best if is_moving else 1.0)
+                result = replace(
+                    result, label=NO_GESTURE, confidence=1 - best if is_moving else 1.0
+                )
         return self._with_wearer(result, values) if self.templates else result
 
     def _with_wearer(self, result: Gesture, values: Array) -> Gesture:
@@ -135,6 +137,6 @@ class GestureModel:
         return [
             Prediction(g.start_s, g.end_s, g.label, g.confidence)
             if self.task == "gesture"
-            else Prediction(g.start_s, g.end_s, g.wearer or NONE, g.wearer_confidence)
+            else Prediction(g.start_s, g.end_s, g.wearer or NO_GESTURE, g.wearer_confidence)
             for g in self.gestures(recording, whole=whole)
         ]

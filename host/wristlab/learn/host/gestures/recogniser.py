@@ -12,8 +12,9 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler, normalize
 
 from wristlab.learn.host.convolutions import RandomConvolutions
-from wristlab.learn.host.gestures.shaping import LOOSE, TIGHT, Scale, Shape, other_movement, varied
+from wristlab.learn.host.gestures.shaping import LOOSE, TIGHT, Scale, Shape, varied
 from wristlab.learn.host.signals import Array
+from wristlab.learn.other_movement import other_movement
 
 EMBEDDING_SIZE = 128
 _LENGTH = 96

@@ -1,6 +1,5 @@
 """Train and score the recognition of gestures, and of who made them."""
 
-import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -11,18 +10,21 @@ from typing import Any
 import numpy as np
 
 from wristlab.errors import TrainingError
-from wristlab.learn.folds import FOLDS, Split, split_labelled
+from wristlab.learn.folds import FOLDS, Split, inner_folds, split_labelled
 from wristlab.learn.host.examples import Examples, common_channels, conformed, gesture_examples
 from wristlab.learn.host.gestures.finding import STEADY_S, Finder
-from wristlab.learn.host.gestures.model import NONE, GestureModel
+from wristlab.learn.host.gestures.model import GestureModel
 from wristlab.learn.host.gestures.verification import DEFAULT_DISTANCE, DISTANCES, Trials, distances
-from wristlab.learn.host.learners import CONVOLUTIONS, innermost, make_learner
+from wristlab.learn.host.learners import innermost, make_learner
 from wristlab.learn.host.signals import Array
-from wristlab.learn.host.validation import Validation, cross_validate, fitted, inner_folds
-from wristlab.learn.models import ESTIMATOR_NAME, Trained
-from wristlab.learn.options import HELD_OUT_NAME, REPORT_NAME, Progress, TrainingOptions
+from wristlab.learn.host.validation import Validation, cross_validate, fitted
+from wristlab.learn.models import ESTIMATOR_NAME, OnBuilt, Trained
+from wristlab.learn.options import CONVOLUTIONS, NO_GESTURE, Progress, TrainingOptions
 from wristlab.learn.report import host
+from wristlab.learn.report.markup import Sections
+from wristlab.learn.report.models import reported
 from wristlab.learn.report.scores import advice
+from wristlab.learn.scores import HeldOut
 from wristlab.recording import DEFAULT_LABEL_SET, Recording
 
 _FASTEST_HZ = 120
@@ -106,7 +108,7 @@ class GestureProblem:
         prepared = [conformed(r, self._channels, self._rate_hz) for r in self.recordings]
         gestures = gesture_examples(prepared, label_set)
         wearers = np.array([r.wearer or "" for r in prepared])[gestures.recordings.astype(int)]
-        is_named = (wearers != "") & (gestures.labels != NONE)
+        is_named = (wearers != "") & (gestures.labels != NO_GESTURE)
         self._kinds = {"gesture": gestures.labels, "wearer": gestures.labels[is_named]}
         self._examples = {
             "gesture": gestures,
@@ -143,15 +145,13 @@ class GestureProblem:
         step = f"Scoring {task}s on held-out {split.unit}s"
         result = cross_validate(
             self.learner(name, task), self._examples[task], split, self.recordings, task,
-            on_fold=lambda done: progress(step, 0.8 * done), dask=self.options.dask,
+            on_fold=lambda done: progress(step, 0.3 + 0.7 * done), dask=self.options.dask,
             inspect=partial(_inspect, task, self._kinds[task]),
         )  # fmt: skip
         return GestureValidation(**vars(result), task=task) if result else None
 
-    def fit(self, name: str, progress: Progress) -> tuple[GestureModel, GestureValidation | None]:
-        """Both halves are trained if the data allows; only the task's own half is scored."""
-        validation = self.validate(name, progress)
-        progress("Training on everything", 0.8)
+    def fit(self, name: str) -> GestureModel:
+        """Both halves are trained if the data allows. Its limits are those for no held-out data."""
         halves = {
             task: innermost(fitted(self.learner(name, task), e.values, e.labels, e.recordings))
             for task, e in self._examples.items()
@@ -159,27 +159,44 @@ class GestureProblem:
         }
         gestures, named = self._examples["gesture"], self._examples["wearer"]
         finder = Finder.fit(
-            list(gestures.values[gestures.labels != NONE]), self._channels, self._rate_hz
+            list(gestures.values[gestures.labels != NO_GESTURE]), self._channels, self._rate_hz
         )
-        is_scored = validation and self.task == "gesture"
-        least_score = (
-            validation.least_score() if validation and is_scored else _LEAST_SCORE_LIMITS[0]
-        )
-        trials = validation.trials().get("wearer") if validation else None
         model = GestureModel(
             self.task, self._channels, self._rate_hz, finder, halves.get("gesture"),
-            halves.get("wearer"), least_score, trials.equal_error()[1] if trials else None, {},
+            halves.get("wearer"), _LEAST_SCORE_LIMITS[0], None, {},
         )  # fmt: skip
         if model.wearer_recogniser is not None:
             for wearer in np.unique(named.labels).tolist():
                 model = model.enrolled(wearer, list(named.values[named.labels == wearer]))
-        return model, validation
+        return model
 
-    def train(self, name: str, colours: Mapping[str, str], progress: Progress) -> Trained:
-        model, validation = self.fit(name, progress)
-        held_outs, examples = [validation.held_out] if validation else [], self._examples[self.task]
-        classes = np.unique(examples.labels).tolist()
-        scores = [validation.summary()] if validation else []
+    def train(
+        self, name: str, colours: Mapping[str, str], progress: Progress, on_built: OnBuilt
+    ) -> Trained:
+        """Only the task's own half is scored."""
+        progress("Training on everything", 0.05)
+        model = self.fit(name)
+        on_built(self._packed(name, model, None, [], {}))
+        validation = self.validate(name, progress)
+        if not validation:
+            return self._packed(name, model, [], [], {})
+        score, trials = validation.summary(), validation.trials()
+        if self.task == "gesture":
+            model = replace(model, least_score=validation.least_score())
+        elif "wearer" in trials:
+            model = replace(model, greatest_distance=trials["wearer"].equal_error()[1])
+        sections = host.verification_sections(score, trials)
+        return self._packed(name, model, [validation.held_out], [score], sections)
+
+    def _packed(
+        self,
+        name: str,
+        model: GestureModel,
+        held_outs: list[HeldOut] | None,
+        scores: list[dict[str, Any]],
+        sections: Sections,
+    ) -> Trained:
+        classes = np.unique(self._examples[self.task].labels).tolist()
         description = {
             "learner": name,
             "task": self.task,
@@ -188,10 +205,5 @@ class GestureProblem:
             "scores": scores,
             "advice": advice(self.recordings, held_outs, needs_people=self.task == "gesture"),
         }
-        sections = host.verification_sections(scores[0], validation.trials()) if validation else {}
-        files = {
-            HELD_OUT_NAME: json.dumps([held_out.rows() for held_out in held_outs]).encode(),
-            REPORT_NAME: host.model_report(description, held_outs, sections).encode(),
-            ESTIMATOR_NAME: model.dumps(),
-        }
-        return Trained(description, files)
+        files = reported(description, held_outs or [], sections)
+        return Trained(description, files | {ESTIMATOR_NAME: model.dumps()})

@@ -1,0 +1,1 @@
+"""The harnesses of tools/fuzz.py."""
