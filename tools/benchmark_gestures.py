@@ -60,7 +60,7 @@ class Gestures:
 
     def score(
         self, title: str, task: str, folds: Sequence[tuple[Array, Array]], target: int
-    ) -> None:
+    ) -> Array:
         labels = self.names if task == "gesture" else self.subject
 
         def hits(learner: Any, training: Array, test: Array) -> Array:
@@ -77,6 +77,7 @@ class Gestures:
         print(
             f"{title}, {len(ours)}: {ours.mean():.1%} (forest {plain.mean():.1%}, target {target})"
         )
+        return ours
 
 
 def wrist() -> Gestures:
@@ -90,7 +91,9 @@ def hand() -> Gestures:
 def names() -> None:
     data = wrist()
     folds = [(data.subject != n, data.subject == n) for n in np.unique(data.subject)]
-    data.score("utd_mhad, leave one out", "gesture", folds, 93)
+    hits = data.score("utd_mhad, leave one out", "gesture", folds, 93)
+    is_even = np.sort(data.subject) % 2 == 0
+    print(f"  the even-numbered people, on whom nothing was chosen: {hits[is_even].mean():.1%}")
     data = hand()
     folds = [(data.subject % 5 != n, data.subject % 5 == n) for n in range(5)]
     data.score("hand_gestures, five groups", "gesture", folds, 88)

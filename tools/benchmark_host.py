@@ -1,6 +1,6 @@
 """The host's learners, feature selection and feature speed on public data.
 
-python tools/benchmark_host.py [DATA SET ... resnet aml report tsfel]
+python tools/benchmark_host.py [DATA SET ... resnet aml short report tsfel]
 """
 
 import sys
@@ -42,8 +42,12 @@ SHARED_FEATURES = {
 }  # fmt: skip
 
 
-def score(title: str, data: Sequence[Recording], name: str, learners: Sequence[str]) -> None:
+def score(
+    title: str, data: Sequence[Recording], name: str, learners: Sequence[str], window_s: float = 0
+) -> None:
     protocol, length, hop, _ = SETS[name]
+    if window_s:
+        length = hop = round(window_s * data[0].rate_hz)
 
     def run(learner: str, training: list[Recording], test: list[Recording]) -> tuple[Any, ...]:
         (x, y), (test_x, test_y) = (
@@ -69,6 +73,12 @@ def score(title: str, data: Sequence[Recording], name: str, learners: Sequence[s
 def public_set(name: str, learners: Sequence[str] = ("forest", "svm", "convolutions")) -> None:
     data = datasets.recordings(name, classes=6 if name == "hapt" else 99)
     score(f"{name} (target {SETS[name][3]})", data, name, learners)
+
+
+def short_windows() -> None:
+    for name in ("watch_exercises", "hapt", "motionsense"):
+        data = datasets.recordings(name, classes=6 if name == "hapt" else 99)
+        score(f"{name} at 1 s", data, name, ("forest", "aml"), window_s=1)
 
 
 def aml() -> None:
@@ -162,6 +172,7 @@ if __name__ == "__main__":
     parts |= {
         "resnet": partial(public_set, "hapt", ["resnet"]),
         "aml": aml,
+        "short": short_windows,
         "report": report,
         "tsfel": tsfel,
     }

@@ -1,16 +1,11 @@
-"""Accuracy of the compiled sensor tree beside a plain tree, and the trainer's time and memory.
+"""Accuracy of the compiled sensor tree beside a plain tree.
 
 python tools/benchmark_trainer.py [--allow-unproven] [PART...]
-The parts are watch_exercises, hapt, motionsense, example8 and speed.
+The parts are watch_exercises, hapt, motionsense and example8.
 """
 
 import json
-import subprocess
 import sys
-import tempfile
-import time
-from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,7 +25,6 @@ from wristlab.learn.sensor_tree.predicting import free_runs
 from wristlab.learn.sensor_tree.trainer import train_sensor_tree
 from wristlab.mlc import batch
 from wristlab.recording import DEFAULT_LABEL_SET, Recording
-from wristlab.store import Workspace
 
 # Protocol, window and hop in rows, and the target in percent.
 SETS = {
@@ -147,45 +141,9 @@ def example8() -> None:
         )
 
 
-def speed() -> None:
-    """The whole command with its defaults, in a process of its own."""
-    source = datasets.recordings("motionsense")
-    shuffled = [source[index] for index in np.random.default_rng(0).permutation(len(source))]
-    # A repeat is scaled a little, since the same samples are stored only once.
-    plenty = shuffled + [
-        replace(recording, values=recording.values * 1.01) for recording in shuffled
-    ]
-    ends_h = np.cumsum([recording.duration_s for recording in plenty]) / 3600
-    measure = (
-        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, "
-        "capture_output=True); print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-    )
-    for hours in (1, 10):
-        with tempfile.TemporaryDirectory() as folder, Workspace(folder) as workspace:
-            for recording in plenty[: np.searchsorted(ends_h, hours) + 1]:
-                workspace.add(recording)
-            command = [
-                sys.executable,
-                "-m",
-                "wristlab",
-                "train",
-                "--workspace",
-                folder,
-                "-o",
-                str(Path(folder) / "model"),
-            ]
-            started = time.perf_counter()
-            peak_kb = int(subprocess.check_output([sys.executable, "-c", measure, *command]))
-            print(
-                f"{hours} h of six axes at 50 Hz: "
-                f"{time.perf_counter() - started:.0f} s, peak {peak_kb / 1e6:.2f} GB",
-                flush=True,
-            )
-
-
 if __name__ == "__main__":
-    for part in [name for name in sys.argv[1:] if name != UNPROVEN] or [*SETS, "example8", "speed"]:
+    for part in [name for name in sys.argv[1:] if name != UNPROVEN] or [*SETS, "example8"]:
         if part in SETS:
             public_set(part)
         else:
-            {"example8": example8, "speed": speed}[part]()
+            example8()

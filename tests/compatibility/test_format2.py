@@ -1,10 +1,11 @@
-"""What came with configuration format 2 keeps opening. Never make these files again."""
+"""What has come since the first release keeps opening. Never make these files again."""
 
 import json
 import shutil
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from rig.network import eventually
 from wristlab import Recording, load_model
@@ -13,6 +14,8 @@ from wristlab.emulator import Motion
 from wristlab.hub.deploying import send_pieces
 from wristlab.hub.home_assistant.announcer import HomeAssistant
 from wristlab.recording import SIX_AXES
+from wristlab.store import Workspace
+from wristlab.workflows.chip_test.report import last_report, report_path
 from wristlab.workflows.virtual_fleet import VirtualFleet
 from wristlink import topics
 
@@ -53,3 +56,22 @@ def test_home_assistant_is_told_the_last_gesture(lab):
         HomeAssistant(lab.fleet),
     ):
         assert json.loads(eventually(lambda: states)[0])["gestures"] == 3
+
+
+def test_a_host_gesture_model_gives_the_same_answers():
+    found = load_model(FOLDER / "gestures").predict(Recording(MOTION, SIX_AXES, 50))
+    assert [item.label for item in found] == SHAPES
+    assert [item.confidence for item in found] == pytest.approx([1.0, 0.934, 0.989], abs=0.01)
+
+
+def test_aml_with_the_ratio_rule_gives_the_same_answers():
+    found = load_model(FOLDER / "aml").predict(Recording(MOTION, SIX_AXES, 50))
+    assert "".join(item.label[0] for item in found) == "ccccccscczzczssszzzzzcsczzzsssccc"
+
+
+def test_a_chip_tests_report_still_sets_the_envelope(tmp_path):
+    with Workspace(tmp_path) as workspace:
+        report_path(workspace, "wrist").parent.mkdir(parents=True)
+        shutil.copy(FOLDER / "chip-test.json", report_path(workspace, "wrist"))
+        report = last_report(workspace, "wrist")
+    assert (report.chip, len(report.checks), report.envelope().filters) == ("ISM6HG256X", 21, 10)

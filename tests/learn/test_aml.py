@@ -85,3 +85,17 @@ def test_it_learns_further_from_new_labels(rule):
 def test_a_class_with_no_negative_left_is_refused():
     with pytest.raises(TrainingError, match="cannot tell"):
         AlgebraicClassifier().fit(np.zeros((20, 2)), np.arange(20) % 2)
+
+
+def test_the_ratio_rule_learns_from_everyone_and_boxes_use_the_features_that_matter():
+    x = np.random.default_rng(0).uniform(size=(900, 60))
+    labels = (3 * x[:, 0]).astype(int)
+    model = AlgebraicClassifier(rounds=5).fit(x[:300], labels[:300], np.arange(300) % 6)
+    assert len(model.training_[1]) == 300 and model.score(x[300:], labels[300:]) > 0.9
+    assert (model.predict_proba(x).argmax(axis=1) == model.predict(x)).all()
+
+
+def test_a_negative_that_equals_a_positive_is_refused():
+    vectors = embedded(np.array([[1, 2], [3, 4]]))
+    with pytest.raises(ValueError, match="equals"):
+        sparse_round(vectors, vectors[1:], np.random.default_rng(0))

@@ -7,8 +7,9 @@ import pytest
 
 from programs import tilt_program
 from wristlab import mlc
-from wristlab.errors import FileError
+from wristlab.errors import FileError, WristlabError
 from wristlab.learn.loading import load_model
+from wristlab.mlc import program_json
 from wristlab.mlc.explain import explain
 from wristlab.mlc.program_json import to_json
 from wristlab.mlc.tree_text import parse_tree
@@ -80,3 +81,12 @@ def test_a_damaged_model_description_is_refused_at_its_key(tmp_path, change):
     (tmp_path / "model.json").write_text(json.dumps(description | change), encoding="utf-8")
     with pytest.raises(FileError, match=f"model.json is damaged at '{next(iter(change))}'"):
         load_model(tmp_path)
+
+
+@pytest.mark.parametrize("huge", [10**30, -(10**400)])
+def test_a_threshold_that_is_a_huge_integer_is_refused(tmp_path, huge):
+    document = program_json.to_json(tilt_program("ISM6HG256X"))
+    document["features"][0] = {"kind": "zero_crossing", "input": "accel_x", "threshold": huge}
+    (tmp_path / "program.json").write_text(json.dumps(document), encoding="utf-8")
+    with pytest.raises(WristlabError, match=r"program\.json"):
+        mlc.read_program(tmp_path / "program.json")

@@ -1,5 +1,7 @@
 """The command line. Commands import what they need when they run, so that --help is quick."""
 
+import atexit
+import gc
 import logging
 import os
 import signal
@@ -26,6 +28,8 @@ from wristlab.cli import (
 from wristlab.cli.common import say
 from wristlab.cli.grouping import ByJob
 from wristlab.errors import WristlabError, pass_notices_to
+
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
 app = typer.Typer(
     cls=ByJob,
@@ -69,6 +73,9 @@ def _root(
 
 
 def main() -> None:
+    # Imports make many objects that last. Looking through them takes a fifth of a short command.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     logging.basicConfig(format="warning: %(message)s")
     pass_notices_to(say)
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"

@@ -252,6 +252,7 @@ def push(
         NO_MODEL,
         package_file,
         package_nothing,
+        push_news,
         script_for,
         send,
         worse_than_running,
@@ -284,7 +285,7 @@ def push(
             )
         for warning in warnings:
             warn(warning)
-        asleep_s = fleet.last_status(device).asleep_s
+        news = push_news(fleet, deployment)
     if as_json:
         print_json(
             {key: getattr(deployment, key) for key in ("device", "name", "version", "state")}
@@ -292,14 +293,8 @@ def push(
         )
     elif deployment.state == "running" and is_none:
         print(f"{device} runs no model.")
-    elif deployment.state == "running":
-        print(f"{device} runs {deployment.name} (version {deployment.version}).")
     else:
-        print(
-            f"{device} is {'asleep' if asleep_s else 'offline'}. It gets {deployment.name} "
-            f"when it {'next checks in' if asleep_s else 'returns'}, "
-            "if 'wristlab serve' is running."
-        )
+        print(news)
 
 
 @app.command()

@@ -40,6 +40,7 @@ BrokerOption = Annotated[
         help="mqtt://HOST:PORT. Default: $WRISTLAB_BROKER, else the workspace's.",
     ),
 ]
+YesOption = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 DeviceArgument = Annotated[
     str, typer.Argument(metavar="DEVICE", help="As 'wristlab devices' lists it.")

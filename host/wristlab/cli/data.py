@@ -9,6 +9,7 @@ import typer
 from wristlab.cli.common import (
     JsonOption,
     WorkspaceOption,
+    YesOption,
     open_workspace,
     pairs,
     print_json,
@@ -168,7 +169,7 @@ def export(
 def erase(
     numbers: Numbers = None,
     wearer: Annotated[str | None, typer.Option(help="All of this person's recordings.")] = None,
-    yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask.")] = False,
+    yes: YesOption = False,
     workspace: WorkspaceOption = None,
 ) -> None:
     """Remove recordings for good."""

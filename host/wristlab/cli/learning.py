@@ -3,7 +3,8 @@
 import csv
 import json
 import sys
-from contextlib import nullcontext
+from contextlib import ExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,9 +13,11 @@ import typer
 from wristlab.chips import DEFAULT_CHIP
 from wristlab.cli.common import (
     CHIP_HELP,
+    BrokerOption,
     JsonOption,
     WorkspaceOption,
     comma_list,
+    connected,
     model_folder,
     open_workspace,
     pairs,
@@ -27,10 +30,11 @@ from wristlab.cli.common import (
 )
 from wristlab.formats.options import ReadOptions
 from wristlab.learn import score_wording
-from wristlab.learn.options import TrainingOptions
+from wristlab.learn.options import BOARD, SENSOR_TREE, TrainingOptions
 from wristlab.wording import percent
 
 if TYPE_CHECKING:
+    from wristlab.hub.fleet import Fleet
     from wristlab.store.models import ModelRecord
 
 app = typer.Typer()
@@ -177,6 +181,19 @@ def _training_options(
     )
 
 
+def _for_bracelet(options: TrainingOptions, fleet: "Fleet", device: str) -> TrainingOptions:
+    """What cannot be pushed is refused before the work."""
+    from wristlab.hub.fleet import OfflineError
+
+    usual = SENSOR_TREE if options.task == "activity" else BOARD
+    learner = (options.learner or usual).strip().lower()
+    if learner not in (usual, BOARD) or options.task == "wearer":
+        raise typer.BadParameter("that model would run on the host", param_hint="--push")
+    with suppress(OfflineError):  # it then gets the model when it returns
+        fleet.status(device)
+    return replace(options, learner=learner, chip=options.chip or fleet.last_status(device).chip)
+
+
 @app.command()
 @with_options(_training_options)
 def train(
@@ -188,22 +205,38 @@ def train(
         ),
     ] = None,
     recording: RecordingsOption = None,
+    device: Annotated[
+        str | None,
+        typer.Option("--push", metavar="DEVICE", help="Send it as soon as it is built, unscored."),
+    ] = None,
     workspace: WorkspaceOption = None,
+    broker: BrokerOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Train a model, by default a tree for the sensor. What is not given is chosen."""
-    from wristlab.workflows import training
-    from wristlab.workflows.pushing import comparison, running_model
+    from wristlab.workflows import pushing, training
 
-    def announce(built: "ModelRecord") -> None:
-        if not as_json:
-            print(f"Wrote {output}: {built.description['summary']}.", flush=True)
+    def tell(line: str) -> None:
+        print(line, file=sys.stderr if as_json else sys.stdout, flush=True)
 
-    with open_workspace(workspace) as opened, progress() as report:
-        with nullcontext(output) if output else opened.models.new_folder("model") as output:
-            model = training.train(opened, output, options, recording or (), report, announce)
-        deployed = running_model(opened)
-    description, compared = model.description, deployed and comparison(model, deployed)
+    def use_at_once(built: "ModelRecord") -> None:
+        tell(f"Wrote {output}: {built.description['summary']}.")
+        if device:
+            package = pushing.package_file(fleet, device, built.folder)
+            deployment, warnings = pushing.send(fleet, device, package)
+            for warning in set(warnings) - set(built.description.get("warnings", ())):
+                warn(warning)
+            tell(pushing.push_news(fleet, deployment))
+
+    with ExitStack() as stack:
+        if device:
+            fleet = stack.enter_context(connected(workspace, broker))
+            options = _for_bracelet(options, fleet, device)
+        opened = stack.enter_context(open_workspace(workspace))
+        output = output or stack.enter_context(opened.models.new_folder("model"))
+        deployed, report = pushing.running_model(opened, device), stack.enter_context(progress())
+        model = training.train(opened, output, options, recording or (), report, use_at_once)
+    description, compared = model.description, deployed and pushing.comparison(model, deployed)
     for warning in description.get("warnings", ()):
         warn(warning)
     if as_json:
@@ -216,7 +249,8 @@ def train(
     for remark in filter(None, [compared, *description["advice"]]):
         print(remark)
     use = f"push DEVICE {output}" if model.digest else f"listen {output}"
-    print(f"Read {output / 'report.html'}, or try 'wristlab {use}'.")
+    suggestion = "" if device else f", or try 'wristlab {use}'"
+    print(f"Read {output / 'report.html'}{suggestion}.")
 
 
 @app.command()

@@ -10,6 +10,7 @@ from wristlab.cli.common import (
     BrokerOption,
     JsonOption,
     WorkspaceOption,
+    YesOption,
     open_workspace,
     pairs,
     print_json,
@@ -21,8 +22,6 @@ from wristlab.errors import BrokerError
 from wristlab.wording import percent
 
 app = typer.Typer()
-
-YesOption = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask.")]
 
 
 @app.command()

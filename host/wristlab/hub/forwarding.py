@@ -1,12 +1,11 @@
 """Puts on `timeline` what is never stored: a host model's results, and exported features."""
 
-import json
 import time
 from typing import Self
 
 from wristlab.hub.fleet import Fleet
 from wristlab.mqtt.connection import Connection
-from wristlab.protocol.wire import LATE_S, TIMELINE, parse_message, split_topic, timed
+from wristlab.protocol.wire import TIMELINE, parse_message, split_topic, timeline_entry
 from wristlink import topics
 
 
@@ -31,5 +30,5 @@ class Forwarder:
         if is_unstored and device in self._devices.ids():
             now, said = time.time(), message.get("time")
             moment = said if isinstance(said, float) and 0 < said < now else now
-            text = json.dumps(timed(device, message, moment) | {"late": now - moment > LATE_S})
+            text = timeline_entry(device, message, moment)
             self._connection.publish(topics.topic(device, TIMELINE), text)

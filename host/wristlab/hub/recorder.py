@@ -94,7 +94,7 @@ class Recorder:
         with self._lock:
             if len(self._queued) + len(self._statuses) >= MAX_QUEUED_DEVICES:
                 return
-            if leaf == topics.STATUS and not is_retained:
+            if leaf == topics.STATUS and payload and not is_retained:  # unpairing empties it
                 self._statuses[device] = payload
             elif leaf == topics.SAMPLES and len(self._queued[device]) < MAX_QUEUED_PER_DEVICE:
                 self._queued[device].append(payload[: packets.MAX_BYTES + 1])

@@ -1,13 +1,12 @@
 """Publishes each event once it is stored: on `timeline`, and on `events` if that missed it."""
 
-import json
 import threading
 import time
 from collections import OrderedDict, deque
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from wristlab.protocol.wire import LATE_S, TIMELINE, timed
+from wristlab.protocol.wire import TIMELINE, timeline_entry
 from wristlab.store.captures import NewEvent
 from wristlink import topics
 
@@ -60,10 +59,8 @@ class Timeline:
     def _publish_one(self, event: NewEvent, heard_at: float | None) -> None:
         boot, started_at = self._boots.get(event.device, (None, 0))
         started_at = started_at if boot == event.boot else event.boot_started_at
-        now = time.time()
-        moment = heard_at or min(started_at + event.message["uptime_ms"] / 1000, now)
-        message = timed(event.device, event.message, moment) | {"late": now - moment > LATE_S}
-        text = json.dumps(message)
+        moment = heard_at or min(started_at + event.message["uptime_ms"] / 1000, time.time())
+        text = timeline_entry(event.device, event.message, moment)
         self._publish(topics.topic(event.device, TIMELINE), text)
         may_be_known = event.was_sent and moment < self._listening_since
         if heard_at is None and not may_be_known:

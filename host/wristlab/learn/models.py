@@ -17,7 +17,6 @@ from wristlab.learn.scores import Prediction
 from wristlab.recording import Recording
 from wristlab.validating import Count, Schema, check_file
 
-FORMAT = 1
 DESCRIPTION_NAME, ESTIMATOR_NAME = "model.json", "estimator.skops"
 TRAIN_AGAIN = "Train the model again."
 _Seconds = Annotated[float, Field(ge=0, lt=1e9)]
@@ -66,6 +65,12 @@ def vote(predictions: list[Prediction], recording: Recording) -> list[Prediction
     ]
 
 
+def format_of(description: dict[str, Any]) -> int:
+    """AML and the host's gesture models have changed since the first release."""
+    learner, task = description.get("learner"), description.get("task")
+    return 2 if learner == "aml" or (task in ("gesture", "wearer") and learner != BOARD) else 1
+
+
 def read_description(folder: PathLike) -> dict[str, Any]:
     path = Path(folder) / DESCRIPTION_NAME
     if not path.is_file():
@@ -75,7 +80,7 @@ def read_description(folder: PathLike) -> dict[str, Any]:
         )
     description = parse_json(read_text(path, 16), path)
     if isinstance(description, dict):
-        check_format(description, FORMAT, path)
+        check_format(description, format_of(description), path)
     found = check_file(_Description, description, path, TRAIN_AGAIN)
     if found.task == "activity" and found.learner not in (SENSOR_TREE, BOARD):
         check_file(_HostActivityDescription, description, path, TRAIN_AGAIN)

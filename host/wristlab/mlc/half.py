@@ -105,9 +105,9 @@ def from_g2_acceleration(acceleration_g: float) -> float:
 def nearest(value: float) -> float:
     """IEEE rounding, as ST's tools store thresholds and coefficients."""
     try:
-        return float(_HALF.unpack(_HALF.pack(value))[0])
+        return float(_HALF.unpack(_HALF.pack(value * 1.0))[0])
     except OverflowError:
-        return math.copysign(math.inf, value)
+        return math.inf if value > 0 else -math.inf
 
 
 def round_down(value: float) -> float:

@@ -3,6 +3,7 @@
 import json
 import re
 import struct
+import time
 from typing import Any
 
 from wristlink import signing, topics
@@ -12,7 +13,7 @@ from wristlink import signing, topics
 ACTIVITY_OUTPUTS = ("context", "mlc1", "board", "activity")
 MAX_JSON_BYTES = 8192
 TIMELINE, LIVE = "timeline", "live"  # leaves that only the host publishes
-LATE_S = 3.0
+_LATE_S = 3.0
 
 
 def parse_message(payload: bytes) -> dict[str, Any] | None:
@@ -48,6 +49,10 @@ def timed(device: str, message: dict[str, Any], moment: float) -> dict[str, Any]
     known = {name: value for name, value in message.items() if value is not None}
     times = {"time": round(moment, 3), "time_ms": round(1000 * moment)}
     return {"format": topics.MESSAGE_FORMAT} | known | {"device": device} | times
+
+
+def timeline_entry(device: str, message: dict[str, Any], moment: float) -> str:
+    return json.dumps(timed(device, message, moment) | {"late": time.time() - moment > _LATE_S})
 
 
 def output_name(source: object, number: object = None) -> str:

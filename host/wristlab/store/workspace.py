@@ -343,7 +343,7 @@ class Workspace:
             remaining = self.database.query("SELECT DISTINCT wearer FROM recordings")
             gone = {row.wearer for row in rows if row.wearer} - {wearer for (wearer,) in remaining}
             folders = self.models.forget(recordings, gone)
-        shutil.rmtree(self.cache_folder, ignore_errors=True)
+        self.clear_cache()
         self.database.query("VACUUM")
         self.database.query("PRAGMA wal_checkpoint(TRUNCATE)")
         return folders
@@ -352,6 +352,9 @@ class Workspace:
     def cache_folder(self) -> Path:
         """For what is computed from the recordings, and can be again."""
         return self.folder / _CACHE_NAME
+
+    def clear_cache(self) -> None:
+        shutil.rmtree(self.cache_folder, ignore_errors=True)
 
     def back_up(self, folder: PathLike) -> None:
         target = Path(folder)

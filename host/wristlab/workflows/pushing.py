@@ -113,6 +113,17 @@ def send(
     return deployment, warnings
 
 
+def push_news(fleet: Fleet, deployment: Deployment) -> str:
+    device, name = deployment.device, deployment.name
+    if deployment.state == RUNNING:
+        return f"{device} runs {name} (version {deployment.version})."
+    is_asleep = fleet.last_status(device).asleep_s
+    return (
+        f"{device} is {'asleep' if is_asleep else 'offline'}. It gets {name} when it "
+        f"{'next checks in' if is_asleep else 'returns'}, if 'wristlab serve' is running."
+    )
+
+
 def _lacks_memory(fleet: Fleet, device: str) -> bool:
     """Whether the bracelet has switched its all-day rules off since it last started."""
     return "out of memory" in fleet.last_status(device).faults

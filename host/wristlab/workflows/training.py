@@ -1,12 +1,12 @@
 """Train on a workspace's recordings, save the model, and remember what made it."""
 
 import hashlib
+import json
 import os
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, replace
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -36,7 +36,7 @@ from wristlab.mlc.config_files import MODEL_SCRIPT_NAME
 from wristlab.recording import Recording
 from wristlab.store import Workspace
 from wristlab.store.models import ModelRecord
-from wristlab.workflows.chip_test.report import last_report
+from wristlab.workflows.chip_test.report import Report, last_report
 from wristlab.workflows.training_data import by_repetition, training_data
 
 # Each place's trainer is imported when it is wanted, since the host's take a second or two.
@@ -101,19 +101,33 @@ def _train_for_sensor(
 ) -> "SensorTraining":
     from wristlab.learn.sensor_tree.trainer import train_sensor_tree
 
-    train_on = partial(train_sensor_tree, cache_folder=workspace.cache_folder, on_built=on_built)
-    if not (device := options.for_device):
-        return train_on(data, options, progress)
+    tested = None
+    if device := options.for_device:
+        report = _chip_test(workspace, device, options.chip)
+        options, tested = replace(options, chip=report.chip), report.envelope()
+    training = train_sensor_tree(
+        data,
+        options,
+        progress,
+        tested=tested,
+        cache_folder=workspace.cache_folder,
+        on_built=on_built,
+    )
+    if {r.details["id"] for r in data} - {info.id for info in workspace.recordings()}:
+        workspace.clear_cache()  # one was erased meanwhile
+    return training
+
+
+def _chip_test(workspace: Workspace, device: str, chip: str | None) -> Report:
     report = last_report(workspace, device)
     if report is None:
         raise TrainingError(
             f"{device} has had no chip test. Run 'wristlab verify {device} --chip-test', or leave "
             "--for out."
         )
-    if (options.chip or report.chip).upper() != report.chip:
+    if (chip or report.chip).upper() != report.chip:
         raise TrainingError(f"{device} was tested with an {report.chip}. Leave --chip out.")
-    options = replace(options, chip=report.chip)
-    return train_on(data, options, progress, tested=report.envelope())
+    return report
 
 
 def _colours(
@@ -170,7 +184,7 @@ def train(
     if not built:  # there was nothing to wait for
         keep(trained)
         return built[0]
-    record = replace(built[0], description=_described(trained, origin))
+    record = replace(built[0], description=json.loads(json.dumps(_described(trained, origin))))
     # While it was scored, it may have been deleted, or another may have been saved in its folder.
     if record.id in {model.id for model in workspace.models.all()}:
         models.save_model(folder, record.description, trained.files)
@@ -205,7 +219,7 @@ def _trained(
 def _described(trained: Trained, origin: dict[str, Any]) -> dict[str, Any]:
     scores = [score["accuracy"] for score in trained.description["scores"]]
     return {
-        "format": models.FORMAT,
+        "format": models.format_of(trained.description),
         **trained.description,
         "accuracy": float(np.mean(scores)) if scores else None,
         **origin,

@@ -44,6 +44,18 @@ def _convolve(
 
 
 @compiled(fastmath=True)
+def _convolve_each(
+    windows: Array, places: Array, channels: Array, signs: Array, taps: Array, dilations: Array,
+    padded: Array, outputs: Array,
+) -> None:  # fmt: skip
+    """Each kernel with the window at its place."""
+    for k in range(len(taps)):
+        _convolve(
+            windows[places[k]], channels[k], signs[k], taps[k], dilations[k], padded, outputs[k]
+        )
+
+
+@compiled(fastmath=True)
 def _shares_above(
     windows: Array, channels: Array, signs: Array, taps: Array, dilations: Array, spans: Array,
     levels: Array, padded: Array, out: Array, shares: Array,
@@ -90,13 +102,15 @@ class RandomConvolutions(TransformerMixin, BaseEstimator):
         sizes = np.maximum(random.uniform(0.25, 0.6, count) * length, 1).astype(np.int64)
         starts = random.integers(length - sizes + 1)
         self.spans_[is_local] = np.column_stack([starts, starts + sizes])[is_local]
-        self.levels_ = np.empty((count, _LEVELS), dtype=np.float32)
-        padded, out = _scratch(length)
-        for k, row in enumerate(random.integers(len(windows), size=count)):
-            kernel = self.channels_[k], self.signs_[k], self.taps_[k], self.dilations_[k]
-            _convolve(_by_channel(windows[row : row + 1])[0], *kernel, padded, out)
-            quantiles = (np.arange(_LEVELS) + random.random()) / _LEVELS
-            self.levels_[k] = np.sort(out)[(quantiles * length).astype(np.int64)]
+        shown = random.integers(len(windows), size=count)
+        used, places = np.unique(shown, return_inverse=True)
+        kernels = self.channels_, self.signs_, self.taps_, self.dilations_
+        outputs = np.empty((count, length), np.float32)
+        _convolve_each(_by_channel(windows[used]), places, *kernels, _scratch(length)[0], outputs)
+        quantiles = (np.arange(_LEVELS) + random.random((count, 1))) / _LEVELS
+        self.levels_ = np.take_along_axis(
+            np.sort(outputs), (quantiles * length).astype(np.int64), 1
+        )
         return self
 
     def transform(self, windows: Array) -> Array:

@@ -86,13 +86,17 @@ class WithCopies(ClassifierMixin, BaseEstimator):
     def __init__(self, estimator: Any, channels: Sequence[str], seed: int = 0) -> None:
         self.estimator, self.channels, self.seed = estimator, channels, seed
 
-    def fit(self, windows: Array, labels: Array, groups: Array | None = None) -> Self:
-        random, count = np.random.default_rng(self.seed), len(labels)
+    def with_copies(self, windows: Array) -> tuple[Array, Array]:
+        """The windows and then their copies, and the window that each comes from."""
+        random, count = np.random.default_rng(self.seed), len(windows)
         copied = random.permutation(_MAX_COPIES * count)[:_COPY_ROWS] % count
         windows = np.concatenate(
             [windows, turned(windows[copied], self.channels, _TURN_DEG, random)]
         )
-        rows = np.append(np.arange(count), copied)
+        return windows, np.append(np.arange(count), copied)
+
+    def fit(self, windows: Array, labels: Array, groups: Array | None = None) -> Self:
+        windows, rows = self.with_copies(windows)
         groups = None if groups is None else groups[rows]
         self.estimator_ = fitted(self.estimator, windows, labels[rows], groups)
         self.classes_ = self.estimator_.classes_

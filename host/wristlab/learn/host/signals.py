@@ -1,11 +1,12 @@
 """Filtering, stretching and turning of windows, whose last two axes are time and channel."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import butter, sosfiltfilt
+from scipy.signal import butter, sosfilt, sosfilt_zi
 from scipy.spatial.transform import Rotation
 
 from wristlab.recording import sensor_of
@@ -26,14 +27,29 @@ def low_pass(values: Array, cutoff_hz: float, rate_hz: float) -> Array:
     length = values.shape[-2]
     if cutoff_hz >= 0.45 * rate_hz or length < 4:
         return values
+    sections, at_rest = _low_pass_design(cutoff_hz, rate_hz)
+    # As scipy.signal.sosfiltfilt does, which takes longer to prepare than to filter one gesture.
+    rows = np.moveaxis(values, -2, -1)
+    rows = np.concatenate([rows[..., :0:-1], rows, rows[..., -2::-1]], axis=-1)
+    for _ in range(2):
+        rows = sosfilt(sections, rows, zi=rows[None, ..., :1] * at_rest)[0][..., ::-1]
+    return np.moveaxis(rows[..., length - 1 : 2 * length - 1], -1, -2)
+
+
+@functools.lru_cache(1024)
+def _low_pass_design(cutoff_hz: float, rate_hz: float) -> tuple[Array, Array]:
+    """Its one section, and that section's state on a constant input of 1."""
     sections = butter(2, cutoff_hz, fs=rate_hz, output="sos")
-    return np.asarray(sosfiltfilt(sections, values, axis=-2, padtype="even", padlen=length - 1))
+    return sections, sosfilt_zi(sections)[0]
 
 
 def at_rows(values: Array, rows: Array) -> Array:
-    """One window at fractional rows, by linear interpolation."""
-    known = np.arange(len(values))
-    return np.column_stack([np.interp(rows, known, column) for column in values.T])
+    """A window at fractional rows, by linear interpolation, or several, each at its own."""
+    last = values.shape[-2] - 1
+    rows = np.clip(rows, 0, last)[..., None]
+    below = rows.astype(np.int64)
+    low, high = (np.take_along_axis(values, n, -2) for n in (below, np.minimum(below + 1, last)))
+    return np.asarray(low + (high - low) * (rows - below))
 
 
 def stretched(values: Array, length: int) -> Array:

@@ -3,13 +3,18 @@
 A box holds, and so misses, the examples that reach its bound in every coordinate.
 """
 
+from typing import Any
+
+import numba
 import numpy as np
+from numba.extending import intrinsic
 
 from wristlab.compiling import compiled
 from wristlab.learn.host.signals import Array
 
 LEVELS = 16
 _ROWS_AT_ONCE = 2048
+_FACES_TRIED = 24
 
 
 def embedded(levels: Array, count: int = LEVELS) -> Array:
@@ -55,31 +60,45 @@ def misses(boxes: Array, examples: Array) -> Array:
     return np.concatenate([holds(boxes, block).sum(axis=0) for block in blocks])
 
 
+@intrinsic
+def _bits_set(typing_context: Any, word: Any) -> Any:
+    return numba.int64(numba.uint64), lambda context, builder, _, words: builder.ctpop(words[0])
+
+
 @compiled(_nrt=True)
-def _cross(indicators: Array, positives: Array, random: np.random.Generator) -> Array:
-    table, boxes = _reaching(positives), np.zeros_like(indicators)
+def _cross(
+    indicators: Array, positives: Array, table: Array, random: np.random.Generator, boxes: Array
+) -> None:
+    """Of some random faces between a positive and the indicator, it takes the one that shuts out
+    the most positives. Boxes then have few faces, and hold more of what is new."""
+    words, face_count = table.shape[2], indicators.shape[1] * LEVELS
     for n in range(len(indicators)):
         left, indicator = table[0, 0].copy(), indicators[n]
-        for word in range(len(left)):
-            for bit in range(64):
-                if not left[word] >> np.uint64(bit) & np.uint64(1):
-                    continue
-                positive, faces = positives[64 * word + bit], 0
-                for j in range(len(indicator)):
-                    faces += max(indicator[j] - positive[j], 0)
-                face, j = random.integers(0, faces), 0
-                while face >= max(indicator[j] - positive[j], 0):
-                    face -= max(indicator[j] - positive[j], 0)
-                    j += 1
-                boxes[n, j] = positive[j] + 1 + face
-                for other in range(word, len(left)):
-                    left[other] &= table[j, boxes[n, j], other]
-    return boxes
+        for number in range(len(positives)):
+            first = number >> 6
+            if not left[first] >> np.uint64(number & 63) & np.uint64(1):
+                continue
+            fewest, best_j, best_bound, tried = len(positives), 0, 0, 0
+            while tried < _FACES_TRIED:
+                face = int(random.random() * face_count)
+                j, bound = face // LEVELS, face % LEVELS
+                if positives[number, j] < bound <= indicator[j]:
+                    tried, staying = tried + 1, 0
+                    for word in range(first, words):
+                        staying += _bits_set(left[word] & table[j, bound, word])  # type: ignore[call-arg]
+                    if staying < fewest:
+                        fewest, best_j, best_bound = staying, j, bound
+            boxes[n, best_j] = best_bound
+            for word in range(first, words):
+                left[word] &= table[best_j, best_bound, word]
 
 
 def sparse_round(negatives: Array, positives: Array, random: np.random.Generator) -> Array:
     """Few boxes that together hold every negative and no positive. None may equal a positive."""
-    boxes = _cross(negatives, random.permutation(positives), random)
+    if {row.tobytes() for row in positives} & {row.tobytes() for row in negatives}:
+        raise ValueError("No face lies between a negative and a positive that equals it.")
+    positives, boxes = random.permutation(positives), np.zeros_like(negatives)
+    _cross(negatives, positives, _reaching(positives), random, boxes)
     while True:
         covers, kept = holds(boxes, negatives), []
         is_open = np.ones(len(negatives), dtype=bool)

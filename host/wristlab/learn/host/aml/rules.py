@@ -1,4 +1,7 @@
-"""From one class's misses to a score, fitted on examples that training never saw."""
+"""From one class's misses to a score.
+
+RATIO is fitted on the training examples. The others need examples that training never saw.
+"""
 
 from dataclasses import dataclass
 
@@ -6,7 +9,9 @@ import numpy as np
 
 from wristlab.learn.host.signals import Array
 
-RULES = ("TH", "PTP", "CM")
+RATIO = "ratio"
+RULES = (RATIO, "TH", "PTP", "CM")
+_NEAREST_SHARE = 0.05
 _SMOOTHING = 0.001
 
 
@@ -40,9 +45,15 @@ class Rule:
         own = 1 - _below(self.own, misses) + smoothing
         return np.asarray(own / (own + _below(self.others, misses + 1) + smoothing))
 
+    def ratio(self, misses: Array) -> Array:
+        """To the misses of the other classes' nearest examples."""
+        return np.asarray(misses / max(np.quantile(self.others, _NEAREST_SHARE), 1))
+
     def score(self, name: str, misses: Array) -> Array:
         """The greatest wins. The share of atoms missed breaks ties."""
-        if name == "TH":
+        if name == RATIO:
+            scores = -self.ratio(misses)
+        elif name == "TH":
             scores = (self.cutoff() - misses) / self.atoms
         else:
             scores = self.pointwise(misses) if name == "PTP" else self.cumulative(misses)

@@ -10,7 +10,9 @@ from wristlab.learn.host.signals import Array, at_rows, low_pass, sensors, stret
 
 _NOISE_HZ, _OUTLINE_HZ = 12, 3
 _TRIMMED_SHARE = 0.01
-TIGHT, LOOSE = 0.08, 0.5  # how much stillness is kept at each end, as a share of the movement
+_PATH_GAIN = 12  # gives the sums about the spread of the z-scores
+# How much stillness is kept at each end, as a share of the movement.
+TIGHT, SNUG, LOOSE = 0.08, 0.25, 0.5
 
 
 def trimmed(values: Array, channels: Sequence[str], rate_hz: float, margin: float) -> Array:
@@ -46,7 +48,8 @@ class Scale(TransformerMixin, BaseEstimator):
     """'range' puts each sensor of each gesture between 0 and 1, so that size does not matter.
 
     'z-score' uses the training set's mean and spread, and so keeps a person's own size and pose.
-    'both' gives the two side by side.
+    'both' gives the two side by side, and 'path' the z-scores beside their running sums, which
+    follow the hand's speed and angle.
     """
 
     def __init__(self, channels: Sequence[str], kind: str) -> None:
@@ -59,6 +62,11 @@ class Scale(TransformerMixin, BaseEstimator):
 
     def transform(self, shaped: Array) -> Array:
         z_scores = (shaped - self.means_) / self.spreads_
+        if self.kind == "path":
+            sums = (z_scores - z_scores.mean(axis=1, keepdims=True)).cumsum(axis=1)
+            return np.concatenate(
+                [z_scores, sums * np.float32(_PATH_GAIN / shaped.shape[1])], axis=2
+            )
         ranged = shaped - shaped.mean(axis=1, keepdims=True)
         for columns in sensors(self.channels).values():
             reach = np.abs(ranged[:, :, columns]).max(axis=(1, 2), keepdims=True)
@@ -77,7 +85,7 @@ def varied(
     first, last, bend, ripple = random.normal(0, 0.05 * strength, (4, count, 1))
     paces = even + first * (1 - even) + last * even + bend * np.sin(np.pi * even)
     paces += ripple / 2 * np.sin(2 * np.pi * even)
-    result = np.stack([at_rows(v, p * (length - 1)) for v, p in zip(shaped, paces, strict=True)])
+    result = at_rows(shaped, paces * (length - 1))
     means = result.mean(axis=1, keepdims=True)
     result = (result - means) * np.exp(random.normal(0, 0.25 * strength, (count, 1, 1)))
     # Raw counts have an offset that must not be turned like gravity.
