@@ -60,7 +60,9 @@ def test_a_host_package_imports_only_those_below_it(package):
 
 
 def test_the_emulator_and_the_toolchain_need_only_the_standard_library():
-    found = imported(HOST / "emulator", ["pytest_plugin.py"]) | imported(HOST / "mlc", ["batch.py"])
+    found = imported(HOST / "emulator", ["pytest_plugin.py"]) | imported(
+        HOST / "mlc", ["batch.py", "loops.py"]
+    )
     found |= imported(HOST / "chips")
     assert found - sys.stdlib_module_names <= BASE | {"chips", "mlc", "emulator", "bracelet"}
 

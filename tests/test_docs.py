@@ -1,9 +1,13 @@
 """What the manual states, against where it comes from."""
 
 import re
+import shlex
+
+import typer
 
 from reference import ROOT
 from wristlab import currents
+from wristlab.cli import app
 from wristlab.emulator.quirks import QUIRKS
 from wristlab.workflows.chip_test.running import PROBES
 
@@ -45,3 +49,15 @@ def test_every_link_within_the_manual_leads_somewhere():
                     for heading in headings
                 }
                 assert anchor in slugs, (path.name, target, anchor)
+
+
+def test_every_command_in_the_manual_exists_with_its_options():
+    text = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("docs/*.md"))
+    lines = re.findall(r"^wristlab ([^#\n]+)", text.replace("\\\n", ""), re.M)
+    assert len(lines) > 60
+    for words in map(shlex.split, lines):
+        command = typer.main.get_command(app)
+        while hasattr(command, "commands"):
+            command = command.commands[words.pop(0)]
+        known = {flag for option in command.params for flag in option.opts + option.secondary_opts}
+        assert {word for word in words if word.startswith("-")} <= known, command.name

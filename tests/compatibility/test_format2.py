@@ -71,6 +71,7 @@ def test_aml_with_the_ratio_rule_gives_the_same_answers():
 
 def test_a_chip_tests_report_still_sets_the_envelope(tmp_path):
     with Workspace(tmp_path) as workspace:
+        workspace.devices.pair("wrist")
         report_path(workspace, "wrist").parent.mkdir(parents=True)
         shutil.copy(FOLDER / "chip-test.json", report_path(workspace, "wrist"))
         report = last_report(workspace, "wrist")

@@ -17,18 +17,18 @@ def terminal(tmp_path):
         yield terminal
 
 
-@pytest.mark.slow
 def test_the_demo_passes_its_own_checks(terminal):
     story = terminal.run("demo", "--check")
     assert story.count("\nok ") == 4 and "FAILED" not in story and "upright row" in story
     assert not list(terminal.folder.iterdir())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("broker", "chip"),
     [
         ("embedded", "ISM6HG256X"),
-        pytest.param("mosquitto", "IIS2ICLX", marks=[needs_program("mosquitto"), pytest.mark.slow]),
+        pytest.param("mosquitto", "IIS2ICLX", marks=needs_program("mosquitto")),
     ],
 )
 def test_record_train_push_and_recognise(terminal, broker, chip):

@@ -85,22 +85,22 @@ def test_it_learns_and_loads_without_pickle(workspace, tmp_path, monkeypatch, na
 def test_no_test_row_reaches_a_fitted_step(monkeypatch, name, changes):
     """Whatever the held-out person's samples are, that fold's model gives the same answers."""
     changes = changes | {"tune_s": 1e-9} if "tune_s" in changes else changes
-    recordings, answers, fit = movements(("ana", "bo"), seconds=8), [], validation.fitted
+    recordings, answers, fit = movements(("ana", "bo"), seconds=8), [], validation._run_fold
     probe = ActivityProblem(
         recordings, options_for(name, channels=changes.get("channels", ()))
     ).examples.values
 
-    def spy(estimator, values, labels, groups):
-        model = fit(estimator, values, labels, groups)
-        if set(groups) == {"ana"}:
+    def spy(estimator, examples, groups, is_test, *others):
+        predicted, model, extra = fit(estimator, examples, groups, is_test, *others)
+        if set(groups[~is_test]) == {"ana"}:
             answers.append(classify(model, probe)[1])
-        return model
+        return predicted, model, extra
 
     for factor in (1, -7):
         data = [replace(r, values=r.values * factor) if r.wearer == "bo" else r for r in recordings]
         problem = ActivityProblem(data, options_for(name, **changes | {"windows": "sliding"}))
         with monkeypatch.context() as patch:
-            patch.setattr(validation, "fitted", spy)
+            patch.setattr(validation, "_run_fold", spy)
             problem.validate(name, no_progress)
     assert len(answers) == 2 and np.array_equal(*answers)
 
