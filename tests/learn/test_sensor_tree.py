@@ -287,3 +287,10 @@ def test_what_is_asked_for_by_name_is_obeyed_with_a_warning(tmp_path):
         record = train(workspace, tmp_path / "model", options)
     assert record.description["warnings"] == ["Outside the proven envelope: it filters gyro."]
     assert b"it filters gyro" in (tmp_path / "model" / "report.html").read_bytes()
+
+
+def test_with_many_people_the_tree_is_not_left_tiny():
+    alike = {"still": (0, 0), "walk": (2, 0.3), "stroll": (2, 0.3)}
+    people = [f"person {number}" for number in range(8)]
+    recordings = [movement(label, name, 8, swings=alike) for name in people for label in alike]
+    assert len(trained(recordings).fitted.program.trees[0].nodes) > 12

@@ -24,6 +24,7 @@ from wristlab.mlc.tree_text import result_codes
 
 _SIZES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 180)
 _MAX_DELAY_S = 8
+_DECISIONS_PER_WEARER, _NEARLY_PERFECT = 3, 0.97
 # By the `augment` option, the preferred strength of copies first.
 _STRENGTHS_TRIED = {None: (STRONGEST, MILD, OVERLAPPING), True: (STRONGEST,), False: (OVERLAPPING,)}
 
@@ -192,6 +193,8 @@ class Search:
         with_copies = [_score(truth, row, count) for row in predictions]
         # A few easy recordings cannot tell sizes apart; their distorted copies can.
         best = max(_first_good(curve, _LARGER_TREE_MARGIN) for curve in (scores, with_copies))
+        if scores[best] < _NEARLY_PERFECT:
+            best = max(best, self._smallest_size(problem))
         codes, turn = np.array(self._codes[label_set]), problem.in_turn(rows[is_original])
         counter, time_right = self._end_counter(
             problem.pool,
@@ -199,6 +202,13 @@ class Search:
             codes[predictions[best][is_original][turn]],
         )
         return _Trial(max(scores), time_right, int(self._sizes[best]), counter, recipe, offer)
+
+    def _smallest_size(self, problem: Problem) -> int:
+        """Its index. With many people the scores often stop at a tree that is too small."""
+        if self._split.unit != "wearer":
+            return 0
+        wearers = {self._split.groups[number] for number in np.unique(problem.recordings)}
+        return int((self._sizes[1:] <= _DECISIONS_PER_WEARER * len(wearers)).sum())
 
     def _end_counter(self, pool: Program, truth: Integers, results: Integers) -> tuple[int, float]:
         """The best for windows in the order of a free run, and the share of time it is right."""
