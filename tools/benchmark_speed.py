@@ -45,6 +45,7 @@ def timed(source: Path, *arguments: object, **environment: str) -> Timing:
     path = os.pathsep.join(str(source / name) for name in ("host", "shared", "device"))
     command = [sys.executable, "-m", "wristlab", *map(str, arguments)]
     settings = os.environ | environment | {"PYTHONPATH": path}
+    settings.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     started, marks_s = time.perf_counter(), dict[str, float]()
     with subprocess.Popen(
         command, env=settings, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
@@ -78,7 +79,7 @@ def five_minutes() -> list[Recording]:
     """Of one person, with two recordings of each of six classes."""
     by_class: dict[str, list[Recording]] = {}
     for recording in datasets.recordings("motionsense"):
-        if recording.wearer == "1":
+        if recording.wearer == "2":
             label = recording.labels[0].label
             short = replace(recording, values=recording.values[:1250], labels=())
             by_class.setdefault(label, []).append(short.labelled(label))

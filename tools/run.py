@@ -7,6 +7,7 @@ python3 tools/run.py setup [EXTRA ...]  only install, with extras: ble, blinka, 
 python3 tools/run.py COMMAND ...        any other wristlab command
 """
 
+import compileall
 import hashlib
 import os
 import subprocess
@@ -46,6 +47,8 @@ def install(extras: set[str]) -> None:
             "The installation failed; see above. Check the network, and on Debian or Ubuntu "
             "that python3-venv is installed."
         )
+    for folder in ("host", "shared", "device/bracelet"):  # as pip does, except for a clone
+        compileall.compile_dir(ROOT / folder, quiet=2)
     stamp.write_text(" ".join([digest, *sorted(extras)]), encoding="utf-8")
 
 
