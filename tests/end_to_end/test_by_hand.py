@@ -17,6 +17,7 @@ def terminal(tmp_path):
         yield terminal
 
 
+@pytest.mark.slow
 def test_the_demo_passes_its_own_checks(terminal):
     story = terminal.run("demo", "--check")
     assert story.count("\nok ") == 4 and "FAILED" not in story and "upright row" in story

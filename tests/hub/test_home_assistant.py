@@ -82,6 +82,9 @@ class Outsider:
         topic = f"wristlab/wrist/{leaf}"
         return [json.loads(payload) for name, payload in list(self.heard) if name == topic]
 
+    def state(self):
+        return [{}, *self.on("state")][-1]
+
     def components(self):
         return json.loads(self.retained.get(DEVICE) or '{"components": {}}')["components"]
 
@@ -107,7 +110,7 @@ def test_every_gesture_is_one_trigger_and_no_restart_is(bare):
         for label in [markup] * 10 + ["none"] + ["circle"] * 20:
             outsider.gesture(label)
         eventually(lambda: len(outsider.on("triggers/gesture")) == 30)
-        eventually(lambda: outsider.on("state")[-1]["gestures"] == 30)
+        eventually(lambda: outsider.state().get("gestures") == 30)
     triggers, parts = outsider.on("triggers/gesture"), outsider.components()
     assert [t["event_type"] for t in triggers] == [markup] * 10 + ["circle"] * 20
     assert abs(triggers[0]["time"] - time.time()) < 30 and "verified" not in triggers[0]
@@ -132,7 +135,7 @@ def test_entities_follow_the_configuration_and_go_with_the_pairing(bare):
         eventually(lambda: "mlc2" in outsider.components())
         assert set(outsider.components()["activity_event"]["event_types"]) == {"level", "tilted"}
         assert json.loads(outsider.retained[DEVICE])["device"]["sw_version"] == __version__
-        eventually(lambda: outsider.on("state")[-1].get("mlc2") in ("level", "tilted"))
+        eventually(lambda: outsider.state().get("mlc2") in ("level", "tilted"))
         send(bare.fleet, bracelet.id, package_nothing(bare.fleet, bracelet.id))
         eventually(lambda: any(b'"mlc2": {"platform": "sensor"}' in p for _, p in outsider.heard))
         eventually(lambda: outsider.on("state")[-1]["activity"] is None)

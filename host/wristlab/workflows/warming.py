@@ -19,7 +19,7 @@ class Warming:
 
     def __enter__(self) -> Self:
         self._process = subprocess.Popen(
-            [sys.executable, "-m", __name__, *self._waiting],
+            [sys.executable, "-P", "-m", __name__, *self._waiting],
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,  # if it fails, training compiles for itself
