@@ -7,7 +7,9 @@ from pathlib import Path
 
 import pytest
 
+from wristlab.errors import FileError
 from wristlab.formats.options import ReadOptions
+from wristlab.formats.sources import read_file
 from wristlab.store import Workspace
 from wristlab.workflows.importing import import_files
 
@@ -73,3 +75,15 @@ def test_a_damaged_file_is_imported_or_refused(tmp_path, name):
                 is_explained = item.notes and name in item.notes[0]
                 assert is_explained if item.outcome == "refused" else item.account() is not None
             victim.write_bytes(original)
+
+
+def test_an_export_whose_gravity_is_from_another_time_is_refused(tmp_path):
+    for name, first_s in (("Accelerometer", 0), ("Gyroscope", 0), ("Gravity", 100)):
+        rows = (
+            f"{10**18 + n * 10**8},{n / 10},1,0.{n},0\n"
+            for n in range(10 * first_s, 10 * first_s + 12)
+        )
+        text = "time,seconds_elapsed,z,y,x\n" + "".join(rows)
+        (tmp_path / f"{name}.csv").write_text(text, encoding="utf-8")
+    with pytest.raises(FileError, match="times overlap"):
+        read_file(tmp_path, ReadOptions(), print)

@@ -25,7 +25,7 @@ from wristlab.store import Workspace
 from wristlab.store.captures import Captures
 from wristlab.workflows.exporting import export
 from wristlab.workflows.importing import import_files
-from wristlink import packets
+from wristlink import packets, topics
 
 
 def captured_packets(lab, bracelet, seconds=2):
@@ -282,3 +282,11 @@ def test_a_capture_from_a_backup_takes_nothing_from_the_real_recorder(lab, tmp_p
         assert backup.recordings() == []
     (info,) = lab.workspace.recordings()
     assert (info.state, info.samples, info.labels[0].label) == ("complete", 360, "walk")
+
+
+def test_a_bracelet_that_was_just_unpaired_leaves_without_a_warning(lab, caplog):
+    for status in (topics.OFFLINE_STATUS, b""):
+        lab.fleet.connection.publish("wristlab/gone/status", status)
+    bracelet = lab.virtual()
+    assert start_capture(lab.fleet, bracelet.id, seconds=1).wait().samples == 120
+    assert "not paired" not in caplog.text

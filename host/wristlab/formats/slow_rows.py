@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from wristlab.errors import FileError
 from wristlab.formats.logs import Log, Signal
 from wristlab.formats.sheet import Floats, Integers
 from wristlab.formats.timing import checked_rate
@@ -32,6 +33,11 @@ def keep_rows_of_motion(log: Log) -> None:
         is_kept = _without_repeats(log) if is_kept is None else is_kept
     if not leader or is_kept is None or is_kept.all() or "accel" not in next(iter(log.signals)):
         return
+    if not is_kept.any():
+        raise FileError(
+            f"{log.source}: no row has an acceleration. If it comes from several files, check that "
+            "their times overlap."
+        )
     log.warnings.append(
         f"{log.source}: {log.length - is_kept.sum()} of its {log.length} rows bring no new "
         "acceleration. They were left out, and their other values moved to the rows that do."

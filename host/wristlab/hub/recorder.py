@@ -27,6 +27,7 @@ _COMMIT_GAP_S = 0.02
 _WARN_EVERY_S = 60
 _RANGES_PER_ACK = 32
 _LEAVES = (topics.EVENTS, topics.SAMPLES, topics.STATUS)
+_FAREWELLS = (topics.OFFLINE_STATUS, b"")  # they tell nothing, and may come after unpairing
 
 
 class _BootState(NamedTuple):
@@ -94,7 +95,7 @@ class Recorder:
         with self._lock:
             if len(self._queued) + len(self._statuses) >= MAX_QUEUED_DEVICES:
                 return
-            if leaf == topics.STATUS and payload and not is_retained:  # unpairing empties it
+            if leaf == topics.STATUS and payload not in _FAREWELLS and not is_retained:
                 self._statuses[device] = payload
             elif leaf == topics.SAMPLES and len(self._queued[device]) < MAX_QUEUED_PER_DEVICE:
                 self._queued[device].append(payload[: packets.MAX_BYTES + 1])
