@@ -1,5 +1,8 @@
 """The real firmware and the real bleak, over Bumble's virtual radio. MicroPython has 144 KB."""
 
+import asyncio
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -14,6 +17,8 @@ from wristlab.configuration.plans import Sampling
 from wristlab.hub.capturing import start_capture
 from wristlab.hub.deploying import push
 from wristlab.hub.doctor import examine
+from wristlab.links.bluetooth_line import Line
+from wristlab.mqtt.address import BrokerAddress
 from wristlink import framing
 
 needs_micropython = needs_program("micropython")
@@ -134,3 +139,19 @@ def test_an_esp32_sleeps_with_bluetooth_off_and_checks_in(lab):
     count = len(lab.events(board))
     eventually(lambda: len(lab.events(board)) > count + 1)
     assert board.asleep_s > 5 and board.peripheral.connections > 1
+
+
+def test_a_bracelet_that_switches_off_during_the_greeting_is_not_waited_for():
+    async def greet():
+        line = Line(BrokerAddress("127.0.0.1", 1))
+
+        async def never_answered(*_):
+            line.end()
+            await asyncio.Event().wait()
+
+        services = SimpleNamespace(get_characteristic=str)
+        client = SimpleNamespace(services=services, start_notify=never_answered)
+        await asyncio.wait_for(line.prove(client, {}), 3)
+
+    with pytest.raises(ConnectionError, match="has gone"):
+        asyncio.run(greet())

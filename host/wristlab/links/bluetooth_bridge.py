@@ -122,7 +122,7 @@ class BluetoothBridge:
             **self._backends.client,
         )  # fmt: skip
         with suppress(*_RADIO_ERRORS):  # it has left again, and the next scan will tell
-            await client.connect()
+            await line.unless_gone(client.connect(), 2 * _CONNECT_S)  # with its discovery
             self._served[device.address] = asyncio.create_task(self._serve(client, line))
 
     async def _serve(self, client: BleakClient, line: Line) -> None:

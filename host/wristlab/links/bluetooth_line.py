@@ -5,7 +5,8 @@ import hmac
 import re
 import secrets
 import time
-from collections.abc import Mapping
+from collections.abc import Coroutine, Mapping
+from typing import Any
 
 from bleak import BleakClient
 
@@ -41,16 +42,33 @@ class Line:
         self._outgoing: asyncio.Queue[tuple[bytes, bytes]] = asyncio.Queue()
         self._repeatable_at: dict[bytes, float] = {}
         self._pieces, self._has_new_pieces = 0, asyncio.Event()
+        self._has_ended = asyncio.Event()
 
     def end(self) -> None:
         self._incoming.put_nowait(None)
+        self._has_ended.set()
+
+    async def unless_gone(self, work: Coroutine[Any, Any, object], timeout_s: float) -> None:
+        """A request to a bracelet that has just switched off can wait half a minute to fail."""
+        task, gone = asyncio.create_task(work), asyncio.create_task(self._has_ended.wait())
+        try:
+            await asyncio.wait((task, gone), timeout=timeout_s, return_when=asyncio.FIRST_COMPLETED)
+            if not task.done():
+                raise ConnectionError("the bracelet has gone")
+            task.result()
+        finally:
+            task.cancel()
+            gone.cancel()
 
     async def prove(self, client: BleakClient, keys: Mapping[str, bytes]) -> str:
         """Returns the bracelet's id."""
         self._client = client
         if not all(map(client.services.get_characteristic, (nearby.TO_HOST, nearby.TO_BRACELET))):
             raise UnprovenError
-        await client.start_notify(nearby.TO_HOST, lambda _, piece: self._on_piece(bytes(piece)))
+        await self.unless_gone(
+            client.start_notify(nearby.TO_HOST, lambda _, piece: self._on_piece(bytes(piece))),
+            _PROOF_S,
+        )
         challenge = secrets.token_bytes(nearby.RANDOM_BYTES)
         await self._write(framing.encode(nearby.CHALLENGE, challenge))
         topic, payload, _ = await self._next(_PROOF_S)
