@@ -35,3 +35,14 @@ def lab(tmp_path):
 
     with Lab(tmp_path) as lab:
         yield lab
+
+
+@pytest.fixture
+def workspace(tmp_path):
+    from movements import movements
+    from wristlab.store import Workspace
+
+    with Workspace(tmp_path / "wristlab-data") as opened:
+        for recording in movements(seconds=6):
+            opened.add(recording)
+        yield opened

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import typer
+from typer.testing import CliRunner
 
 from movements import SWINGS, movement, movements
 from rig.network import eventually
@@ -28,14 +29,6 @@ from wristlab.workflows.tidying import rename_classes
 from wristlab.workflows.training import train
 from wristlab.workflows.training_data import training_data
 from wristlab.workflows.virtual import virtual_bracelet
-
-
-@pytest.fixture
-def workspace(tmp_path):
-    with Workspace(tmp_path / "wristlab-data") as opened:
-        for recording in movements(seconds=6):
-            opened.add(recording)
-        yield opened
 
 
 def test_help_gives_every_command_a_job():
@@ -170,3 +163,9 @@ def test_an_activity_that_is_merged_into_a_gesture_becomes_one(workspace):
     rename_classes(workspace, {"shake": "circle"})
     merged = [(c.label_set, c.ranges) for c in workspace.labels.summary() if c.label == "circle"]
     assert merged == [("gesture", 4)]
+
+
+def test_erasing_offers_no_enrolment_to_undo_where_there_can_be_none(workspace, tmp_path):
+    train(workspace, tmp_path / "knn", TrainingOptions(learner="knn", window_s=1))
+    erased = CliRunner().invoke(app, ["erase", "1", "--yes", "--workspace", str(workspace.folder)])
+    assert "Delete or retrain it." in erased.stderr and "--remove" not in erased.stderr

@@ -199,7 +199,7 @@ def test_a_shrunk_network_runs_without_torch(tmp_path):
     workspace = ["--workspace", str(tmp_path / "workspace")]
     CliRunner().invoke(app, ["shrink", str(record.folder), "-o", str(tmp_path / "b"), *workspace])
     erased = CliRunner().invoke(app, ["erase", "--wearer", "bo", "--yes", *workspace])
-    assert str(tmp_path / "b" / "float16") in erased.stderr
+    assert f"wristlab enrol {tmp_path / 'b' / 'float16'} WEARER --remove" in erased.stderr
     np.save(tmp_path / "eight.npy", data[2].values)
     for blocked in ("torch", "onnx"):
         (tmp_path / f"{blocked}.py").write_text("raise ImportError", encoding="utf-8")

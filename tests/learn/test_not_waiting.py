@@ -11,6 +11,7 @@ from movements import CHANNELS, drawings, movement, movements
 from rig.terminal import Terminal
 from wristlab import mlc
 from wristlab.compiling import NOTICE
+from wristlab.dashboard.pages.teach import score_line
 from wristlab.learn.host.activity import ActivityProblem
 from wristlab.learn.host.features import Handcrafted
 from wristlab.learn.host.validation import cross_validate
@@ -22,21 +23,12 @@ from wristlab.learn.sensor_tree.pool import build_pool
 from wristlab.learn.sensor_tree.trainer import train_sensor_tree
 from wristlab.mlc import batch
 from wristlab.mlc.envelope import proven_envelope
-from wristlab.store import Workspace
 from wristlab.workflows.tidying import delete_model
 from wristlab.workflows.training import train
 from wristlab.workflows.virtual import demo_recordings
 from wristlab.workflows.warming import Warming
 
 QUICK = TrainingOptions(window_s=1)
-
-
-@pytest.fixture
-def workspace(tmp_path):
-    with Workspace(tmp_path / "wristlab-data") as opened:
-        for recording in movements(seconds=6):
-            opened.add(recording)
-        yield opened
 
 
 def test_rough_features_are_nearly_the_chips():
@@ -181,3 +173,14 @@ def test_train_pushes_before_it_scores(lab, tmp_path):
     wrote, runs, score, *_ = terminal.run(*command, "--window", 1).splitlines()
     assert "for the LSM6DSOX" in wrote and "accuracy" in score
     assert runs == f"{bracelet.id} runs model-1 (version 1)."
+
+
+def test_a_lesson_says_that_the_score_follows_until_it_is_there(workspace, tmp_path):
+    said = []
+
+    def say(model):
+        said.append(score_line(model.description))
+
+    options = replace(QUICK, learner=BOARD)
+    say(train(workspace, tmp_path / "model", options, on_built=say))
+    assert "score follows" in said[0] and "of held-out takes rightly" in said[1]

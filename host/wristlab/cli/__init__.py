@@ -73,7 +73,7 @@ def _root(
 
 
 def main() -> None:
-    # Imports make many objects that last. Looking through them takes a fifth of a short command.
+    # Imports make many objects that last. Looking through them again and again slows a command.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
     logging.basicConfig(format="warning: %(message)s")

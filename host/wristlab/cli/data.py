@@ -179,12 +179,15 @@ def erase(
         ids = [info.id for info in opened.select(numbers or (), wearer)]
         if not yes:
             typer.confirm(f"Erase {counted(len(ids), 'recording')} for good?", abort=True, err=True)
+        on_host = [model for model in opened.models.all() if not model.digest]
         folders = opened.erase(ids)
+    can_enrol = {model.folder for model in on_host if model.description.get("task") != "activity"}
     print(f"Erased {counted(len(ids), 'recording')}.")
     for folder in folders:
+        undoing = f" 'wristlab enrol {folder} WEARER --remove' undoes an enrolment."
         warn(
             f"The model in {folder} was trained or enrolled on them, and may name the wearer. "
-            f"Delete or retrain it. 'wristlab enrol {folder} WEARER --remove' undoes an enrolment."
+            f"Delete or retrain it.{undoing if folder in can_enrol else ''}"
         )
 
 

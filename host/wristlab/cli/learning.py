@@ -184,10 +184,11 @@ def _training_options(
 def _for_bracelet(options: TrainingOptions, fleet: "Fleet", device: str) -> TrainingOptions:
     """What cannot be pushed is refused before the work."""
     from wristlab.hub.fleet import OfflineError
+    from wristlab.workflows.training import runs_on_host
 
     usual = SENSOR_TREE if options.task == "activity" else BOARD
     learner = (options.learner or usual).strip().lower()
-    if learner not in (usual, BOARD) or options.task == "wearer":
+    if runs_on_host(learner, options):
         raise typer.BadParameter("that model would run on the host", param_hint="--push")
     with suppress(OfflineError):  # it then gets the model when it returns
         fleet.status(device)
@@ -231,8 +232,9 @@ def train(
     with ExitStack() as stack:
         if device:
             fleet = stack.enter_context(connected(workspace, broker))
-            options = _for_bracelet(options, fleet, device)
-        opened = stack.enter_context(open_workspace(workspace))
+            opened, options = fleet.workspace, _for_bracelet(options, fleet, device)
+        else:
+            opened = stack.enter_context(open_workspace(workspace))
         output = output or stack.enter_context(opened.models.new_folder("model"))
         deployed, report = pushing.running_model(opened, device), stack.enter_context(progress())
         model = training.train(opened, output, options, recording or (), report, use_at_once)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -67,6 +67,10 @@ def _is_for_sensor(learner: str, options: TrainingOptions) -> bool:
 
 def _is_for_board(learner: str, options: TrainingOptions) -> bool:
     return learner == BOARD and options.task != "wearer"
+
+
+def runs_on_host(learner: str, options: TrainingOptions) -> bool:
+    return not (_is_for_sensor(learner, options) or _is_for_board(learner, options))
 
 
 def _problem(
@@ -272,7 +276,7 @@ def evaluate(
     data = by_repetition(training_data(workspace, options, recordings), options)
     if report:
         _check_writable(Path(report).parent)
-    on_host = [n for n in names if not (_is_for_sensor(n, options) or _is_for_board(n, options))]
+    on_host = [name for name in names if runs_on_host(name, options)]
     problem = _problem(data, options, on_host) if on_host else None
     scores: list[dict[str, Any]] = []
     sections: Sections = {}
@@ -301,8 +305,9 @@ def evaluate(
             "Record every class at least twice."
         )
     if report:
-        if problem and hasattr(problem, "projections"):
-            sections = problem.projections(on_host, _colours(workspace, data, options))
+        if problem and options.task == "activity":
+            colours = _colours(workspace, data, options)
+            sections = cast("ActivityProblem", problem).projections(on_host, colours)
         write_text(report, comparison_report(scores, sections))
     return scores
 

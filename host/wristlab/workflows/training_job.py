@@ -15,8 +15,11 @@ from wristlab.store import Workspace
 from wristlab.workflows.comparing import Place, other_places, places_of
 
 _NICENESS = 10
-_BUILT = "The model can be used"
 _UNSCORED = "Scoring was cancelled. The model is saved, without a score."
+
+
+class _Built:
+    """The report that the model is saved and can be used."""
 
 
 class TrainingJob:
@@ -65,11 +68,12 @@ class TrainingJob:
 
     def _follow(self) -> None:
         try:
-            while isinstance(report := self._reports.recv(), tuple):
-                self.step, self.fraction = report
-                if self.step == _BUILT:
+            while isinstance(report := self._reports.recv(), tuple | _Built):
+                if isinstance(report, _Built):
                     self.is_built = True
                     self._built.set()
+                else:
+                    self.step, self.fraction = report
             if isinstance(report, str):
                 self.error = report
             else:
@@ -102,7 +106,7 @@ def _train(
     try:
         with Workspace(workspace) as opened:
             if folder:
-                train(opened, folder, options, ids, progress, lambda _: progress(_BUILT, 0.3))
+                train(opened, folder, options, ids, progress, lambda _: reports.send(_Built()))
                 reports.send("")
             else:
                 scores = evaluate(opened, options, ids, progress)

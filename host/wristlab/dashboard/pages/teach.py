@@ -10,6 +10,7 @@ from wristlab.dashboard import frame, results
 from wristlab.dashboard.live_signals import LiveSignals, presence
 from wristlab.dashboard.phone.card import phone_offer
 from wristlab.dashboard.state import State
+from wristlab.learn.report.scores import UNSCORED
 from wristlab.wording import counted, percent
 from wristlab.workflows import teaching
 from wristlab.workflows.teaching import Lesson
@@ -148,15 +149,20 @@ def _draw_score(state: State, lesson: Lesson) -> None:
                 frame.button(f"Act out {name}", partial(setattr, acted, "chosen", name))
     if lesson.corrections:
         frame.hint(f"{counted(len(lesson.corrections), 'correction')} kept as examples.")
-    for score in model.description["scores"]:
-        ui.label(f"It named {percent(score['accuracy'])} of held-out takes rightly.")
-    if not model.description["scores"]:
-        ui.label("There is no score while a class has only one example, such as one correction.")
+    ui.label(score_line(model.description))
     frame.hint(
         "That is one person in one sitting. It does not show how it does for someone else, on "
         "another day or held another way, nor how often other movement sets it off."
     )
     ui.link(f"More about {model.name}", f"/train?model={model.id}")
+
+
+def score_line(description: dict[str, Any]) -> str:
+    if description["scores"]:
+        return f"It named {percent(description['accuracy'])} of held-out takes rightly."
+    if UNSCORED in description["advice"]:
+        return "Its score follows. You can try it now."
+    return "There is no score while a class has only one example, such as one correction."
 
 
 async def _correct(state: State, lesson: Lesson) -> None:

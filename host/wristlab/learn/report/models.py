@@ -19,6 +19,10 @@ from wristlab.wording import percent
 _METRICS = ("accuracy", "mean_class_accuracy", "macro_precision", "macro_recall", "macro_f1")
 
 
+def held_out_text(held_outs: Sequence[HeldOut]) -> str:
+    return json.dumps([held_out.rows() for held_out in held_outs])
+
+
 def reported(
     description: Mapping[str, Any], held_outs: Sequence[HeldOut], more: Sections
 ) -> dict[str, bytes]:
@@ -28,7 +32,7 @@ def reported(
     for held_out, score in zip(held_outs, description["scores"], strict=True):
         sections["How well it works"] = [*score_sections(held_out), _scores_table([score])]
     return {
-        HELD_OUT_NAME: json.dumps([held_out.rows() for held_out in held_outs]).encode(),
+        HELD_OUT_NAME: held_out_text(held_outs).encode(),
         REPORT_NAME: page("Wristlab model report", sections | more).encode(),
     }
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from wristlab.learn.models import Trained
 from wristlab.learn.options import HELD_OUT_NAME, REPORT_NAME, SENSOR_TREE
+from wristlab.learn.report.models import held_out_text
 from wristlab.learn.report.scores import advice
 from wristlab.learn.report.sensor import reaction_delay_s, sensor_report
 from wristlab.learn.sensor_tree.trainer import SensorTraining
@@ -47,7 +48,7 @@ def pack(
     texts = {
         MODEL_SCRIPT_NAME: ucf_format.render(training.script),
         "program.json": json.dumps(program_json.to_json(program), indent=1),
-        HELD_OUT_NAME: json.dumps([held_out.rows() for held_out in training.held_out or ()]),
+        HELD_OUT_NAME: held_out_text(training.held_out or ()),
         REPORT_NAME: sensor_report(training, hints, colours),
     }
     return Trained(description, {name: text.encode() for name, text in texts.items()})

@@ -30,10 +30,8 @@ class GestureRecogniser(ClassifierMixin, BaseEstimator):
     `scores` are near 1 for an example's class, and near 0 for every class on other movement.
     """
 
-    margins_: Sequence[float] = (
-        TIGHT,
-        LOOSE,
-    )  # of the cuts that it judges; early models store none
+    # The margins of the cuts that it judges. Models of format 1 store none.
+    margins_: Sequence[float] = (TIGHT, LOOSE)
 
     def __init__(
         self,
