@@ -109,7 +109,7 @@ def gestures() -> None:
     late_ms = [1000 * (time_s - due_s[np.abs(due_s - time_s).argmin()]) for time_s, _ in heard]
     print(
         f"{len(truth)} gestures in {stream.duration_s:.0f} s, asleep between them: "
-        f"{np.mean(right):.1%} named once and rightly (target 80, the host's model 81.0); "
+        f"{np.mean(right):.1%} named once and rightly (target 80); "
         f"{np.median(late_ms):.0f} ms after the hand is steady, "
         f"{np.quantile(late_ms, 0.95):.0f} ms at the 95th percentile"
     )
@@ -119,10 +119,7 @@ def gestures() -> None:
     names = [name for recording in daily for _, name in taught.results(recording)]
     hours = sum(recording.duration_s for recording in daily) / 3600
     false_count = sum(name != taught.problem.outputs[-1] for name in names)
-    print(
-        f"daily_sports, {hours:.1f} h: {false_count / hours:.1f} false gestures an hour "
-        "(target 3, the host's model 3.7)"
-    )
+    print(f"daily_sports, {hours:.1f} h: {false_count / hours:.1f} false an hour (target 3)")
     few = [r for r in wrist_gestures() if r.wearer == "1" and r.details["index"] < 96]
     started = time.perf_counter()
     BoardProblem(few, TrainingOptions("gesture")).train(lambda step, fraction: None)
