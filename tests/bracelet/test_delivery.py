@@ -176,10 +176,12 @@ def test_a_full_spool_is_a_counted_gap(lab):
 def test_a_capture_that_ends_while_the_spool_is_full_keeps_its_length(lab):
     relay = lab.enter_context(Relay(lab.address.port))
     board = lab.board(settings=lab.settings(address=relay.address, spool_bytes=40_000))
+    # At full speed, a short stall of the recorder would fill so small a spool while in range.
+    full_speed, board.speed = board.speed, 1
     started = begin(lab, board, 20)
     leave_range(board, relay, 25)
-    # On a busy computer a few packets can still find room after a first, short gap.
-    assert gaps_with_the_rest_exact(lab, board, started, 20 * 240)[-1] > 240 * 3
+    board.after(10, lambda: setattr(board, "speed", full_speed))
+    assert len(gaps_with_the_rest_exact(lab, board, started, 20 * 240)) == 1
     assert not lab.finish(started[0], board).present[-1]
 
 
