@@ -47,6 +47,15 @@ def test_the_virtual_bracelets_return(lab):
         eventually(lambda: lab.fleet.last_status("virtual-1").chip == "LSM6DSOX")
 
 
+def test_a_later_releases_roster_is_not_called_damaged(lab, caplog):
+    (lab.workspace.folder / "virtual").mkdir()
+    roster = lab.workspace.folder / "virtual" / "roster.json"
+    roster.write_text('{"format": 2}', encoding="utf-8")
+    with VirtualFleet(lab.fleet):
+        eventually(lambda: "roster.json" in caplog.text)
+    assert "Upgrade Wristlab" in caplog.text and "Delete" not in caplog.text
+
+
 def test_home_assistant_is_told_the_last_gesture(lab):
     lab.workspace.devices.pair("wrist")
     shutil.copy(FOLDER / "home-assistant.json", lab.workspace.folder)

@@ -10,8 +10,8 @@ from urllib.parse import unquote, urlsplit
 from pydantic import Field
 
 from wristlab.errors import BrokerError
-from wristlab.files import check_format, parse_json, read_text, write_text
-from wristlab.validating import Schema, check_file
+from wristlab.files import write_text
+from wristlab.validating import Schema, read_document
 
 SETTINGS_NAME = "broker.json"
 SETTINGS_FORMAT = 1
@@ -74,8 +74,8 @@ class BrokerSettings(Schema):
     lan: bool = False
     embedded_port: _Port | None = None
     mqtt5_port: _Port | None = None
-    lan_password: str = Field("", repr=False)
-    dashboard_token: str = Field("", repr=False)
+    lan_password: str = Field(default="", repr=False)
+    dashboard_token: str = Field(default="", repr=False)
 
 
 def given_broker(url: str | None) -> BrokerAddress | None:
@@ -97,11 +97,10 @@ def find_broker(folder: Path, url: str | None = None) -> BrokerAddress:
 
 def read_settings(folder: Path) -> BrokerSettings:
     path = folder / SETTINGS_NAME
-    document = parse_json(read_text(path, 1), path) if path.exists() else {}
-    if isinstance(document, dict):
-        check_format(document, SETTINGS_FORMAT, path)
+    if not path.exists():
+        return BrokerSettings()
     advice = "Delete it and run 'wristlab serve'; boards on Wi-Fi then need installing again."
-    return check_file(BrokerSettings, document, path, advice)
+    return read_document(BrokerSettings, path, SETTINGS_FORMAT, advice)
 
 
 def remember(folder: Path, address: BrokerAddress, **more: Any) -> None:

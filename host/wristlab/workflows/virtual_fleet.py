@@ -6,13 +6,14 @@ from typing import Literal, Self
 
 from wristlab.emulator.virtual_bracelet import VirtualBracelet
 from wristlab.errors import WristlabError, log
-from wristlab.files import parse_json, read_text, write_text
+from wristlab.files import write_text
 from wristlab.hub.fleet import Fleet
-from wristlab.validating import Schema, check_file
+from wristlab.validating import Schema, read_document
 from wristlab.workflows.tidying import clear_topics
 from wristlab.workflows.virtual import virtual_bracelet
 
 _LOOK_S = 0.5
+_ROSTER_FORMAT = 1
 
 
 class _Roster(Schema):
@@ -47,13 +48,12 @@ class VirtualFleet:
 
     def _save(self) -> None:
         chips = {name: b.emulator.chip.table.name for name, b in self.bracelets.items()}
-        write_text(self._path, json.dumps({"format": 1, "chips": chips}))
+        write_text(self._path, json.dumps({"format": _ROSTER_FORMAT, "chips": chips}))
 
     def _restore(self) -> None:
         if not self._path.exists():
             return
-        document = parse_json(read_text(self._path, 1), self._path)
-        roster = check_file(_Roster, document, self._path, "Delete it.")
+        roster = read_document(_Roster, self._path, _ROSTER_FORMAT, "Delete it.")
         for device, chip in roster.chips.items():
             if device in self._fleet.workspace.devices.ids() and device not in self.bracelets:
                 bracelet = virtual_bracelet(self._fleet, device=device, chip=chip)
