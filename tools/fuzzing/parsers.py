@@ -7,7 +7,7 @@ import json
 from collections.abc import Callable
 from typing import NamedTuple
 
-from fuzzing import logs, preferences, programs, wire
+from fuzzing import logs, phone, preferences, programs, wire
 from fuzzing.seeds import FIELD, STORED, files_in
 from wristlab.mlc import program_json
 from wristlink import framing
@@ -54,6 +54,7 @@ PARSERS = {
     "frames": Parser(wire.read_frames, lambda: [framing.encode("a/b", b"{}"), b"\1\0\3a/b{}"]),
     "mqtt": Parser(wire.read_mqtt, wire.broker_streams),
     "spool": Parser(wire.read_spool, wire.spools),
+    "phone": Parser(phone.read_batches, phone.batch_streams),
     "option": Parser(preferences.read_option, preferences.option_texts),
     "document": Parser(preferences.read_document, preferences.documents),
 }

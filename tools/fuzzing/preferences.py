@@ -44,6 +44,7 @@ def option_texts() -> list[bytes]:
         b"time_unit ms",
         b"decimal ,",
         b"encoding cp1251",
+        b"date_order mdy",
         b"headings time[ms],accel_x[g],accel_y,accel_z,gyro_x[rad/s],gyro_y,gyro_z,label",
         b"columns t=time[ms],2=accel_y[mg],ay=accel_x,more=heart_rate,gyro=ignore",
     ]

@@ -18,7 +18,7 @@ _Value = Annotated[float, Field(ge=-1e5, le=1e5)]
 _Time = Annotated[float, Field(ge=0, le=1e11)]
 
 
-class _Batch(BaseModel):
+class Batch(BaseModel):
     format: Literal[1]
     browser: Annotated[str, Field(min_length=1, max_length=64)]
     rows: list[tuple[_Time, _Value, _Value, _Value, _Value, _Value, _Value]]
@@ -31,7 +31,7 @@ def phone_routes(phones: Phones, headline: Callable[[str], tuple[str, str]]) -> 
         for name in ("page.html", "script.js")
     )
 
-    def take(batch: _Batch) -> dict[str, str]:
+    def take(batch: Batch) -> dict[str, str]:
         device = phones.feed(batch.browser, batch.rows)
         big, small = headline(device)
         return {"name": device, "big": big, "small": small}
@@ -43,7 +43,7 @@ def phone_routes(phones: Phones, headline: Callable[[str], tuple[str, str]]) -> 
             if len(body) > _MOST_BYTES:
                 return PlainTextResponse("That is too much motion at once.", 413)
         try:
-            return JSONResponse(await asyncio.to_thread(take, _Batch.model_validate_json(body)))
+            return JSONResponse(await asyncio.to_thread(take, Batch.model_validate_json(body)))
         except ValidationError:
             return PlainTextResponse("The motion was not understood. Load this page again.", 400)
         except WristlabError as error:
