@@ -28,7 +28,7 @@ def _edit_json(data: bytes, chance: random.Random) -> bytes:
     try:
         document = [json.loads(data)]
     except (ValueError, RecursionError):
-        return _edit_word(data, chance)
+        return _edit_json_line(data, chance) if b"\n" in data else _edit_word(data, chance)
     parent: Any = document
     key: Any = 0
     while isinstance(node := parent[key], dict | list) and node and chance.random() < 0.9:
@@ -41,6 +41,13 @@ def _edit_json(data: bytes, chance: random.Random) -> bytes:
     else:
         parent[key] = chance.choice([*_ODD_VALUES, chance.randrange(40), [node] * 2])
     return json.dumps(document[0]).encode()
+
+
+def _edit_json_line(data: bytes, chance: random.Random) -> bytes:
+    lines = data.split(b"\n")
+    place = chance.randrange(len(lines))
+    lines[place] = _edit_json(lines[place], chance)
+    return b"\n".join(lines)
 
 
 def _edit_word(data: bytes, chance: random.Random) -> bytes:
