@@ -50,7 +50,7 @@ class Commands:
             result.update(action(command) or {})
         except (RefusedError, OSError, MemoryError) as error:
             result.update({"ok": False, "error": str(error)})
-        except (KeyError, TypeError, ValueError, AttributeError) as error:
+        except configuration.MALFORMED as error:
             result.update({"ok": False, "error": "malformed command: " + repr(error)})
         self._results = [result] + self._results[: _REMEMBERED_RESULTS - 1]
         return result

@@ -251,7 +251,7 @@ class Session:
             self.capture["trial"] = trial.summary["name"]
         try:
             self._start(trial or self.config)
-        except (OSError, RefusedError):
+        except Exception:
             self.capture = None
             self.restart()
             raise

@@ -40,11 +40,14 @@ class Configuration:
             if header["format"] > configuration.FORMAT:
                 raise RefusedError("it needs newer firmware; run 'wristlab install'")
             self.summary = {key: header[key] for key in ("version", "name", "model")}
-            self.chip, self.programs = header["chip"], len(header["sizes"])
-            self.offsets = [size - sum(header["sizes"])]
-            for script_bytes in header["sizes"]:
+            sizes = header["sizes"]
+            self.chip, self.programs = header["chip"], len(sizes)
+            if not sizes or min(sizes) < 0 or sum(sizes) >= size:
+                raise ValueError
+            self.offsets = [size - sum(sizes)]
+            for script_bytes in sizes:
                 self.offsets.append(self.offsets[-1] + script_bytes)
-        except (KeyError, TypeError, ValueError):
+        except configuration.MALFORMED:
             raise RefusedError("the configuration's header is damaged")
 
     def read_line(self, number: int) -> "dict[str, Any]":

@@ -24,6 +24,8 @@ READ, WRITE, DELAY, POLL_SET, POLL_RESET = 1, 2, 3, 4, 5
 OPERATION_BYTES = 3
 MAX_BYTES = 65536
 MAX_TOTAL_DELAY_MS = 5000
+# What comes of using JSON that has a wrong shape or an impossible number.
+MALFORMED = (ArithmeticError, AttributeError, LookupError, TypeError, ValueError)
 
 
 class RefusedError(Exception):

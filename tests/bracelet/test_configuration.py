@@ -27,6 +27,7 @@ from wristlab.hub.live import LiveView
 from wristlab.mlc.script import Action, Operation
 from wristlab.protocol.wire import seal, seal_ack
 from wristlab.recording import true_runs
+from wristlink import topics
 from wristlink.signing import Signer
 
 pytestmark = needs_program("micropython")
@@ -185,6 +186,28 @@ def test_the_board_itself_refuses_another_chips_script_and_one_that_switches_off
         packaging.package_script(
             replace(script("a", "b"), operations=(Operation(Action.WRITE, 3, 1),)), "bad"
         )
+
+
+@pytest.mark.parametrize("action", ["commit", "trial"])
+def test_a_header_with_impossible_numbers_is_refused_and_the_old_runs_on(lab, action):
+    board = lab.board()
+    lab.push(board, script("-", "good"), "good")
+    boot = lab.fleet.status(board.id).boot
+    package = packaging.package_script(script("-", "bad"), "bad")
+    for change, reason in [
+        ({"state": []}, "malformed"),
+        ({"sizes": []}, "header is damaged"),
+        ({"sizes": [10**400, 0.5]}, "header is damaged"),
+        ({"sizes": [10**6]}, "header is damaged"),
+        ({"sizes": [-3]}, "header is damaged"),
+    ]:
+        bad = replace(package, lines=[package.lines[0] | change, *package.lines[1:]])
+        digest = deploying.send_pieces(lab.fleet, board.id, bad.encode(2))
+        with pytest.raises(DeviceError, match=reason):
+            lab.fleet.command(board.id, action, topics.CONFIG, sha256=digest, limit_ms=60_000)
+    assert recognises(lab, board, "good")
+    status = lab.fleet.status(board.id)
+    assert (status.boot, status.config.name, status.capture) == (boot, "good", None)
 
 
 def test_memory_that_does_not_read_back_is_rolled_back_with_the_reason(lab):

@@ -15,6 +15,7 @@ from damaging import damaged, edited, mutated
 from movements import drawn, movement
 from reference import ROOT
 from wristlab.colours import class_colours
+from wristlab.configuration.board import unpack_board_model
 from wristlab.configuration.packaging import unpack_script
 from wristlab.errors import FileError, WristlabError
 from wristlab.learn import score_wording
@@ -147,6 +148,13 @@ def use(folder, device, numbers):
             lambda: workspace.erase([1]),
         )
     return 0
+
+
+@pytest.mark.parametrize("unpack", [unpack_script, unpack_board_model])
+def test_a_pushed_configuration_with_impossible_sizes(unpack):
+    header = {"sizes": [10**400, 0.5], "board": {"size": 1}}
+    with pytest.raises(WristlabError, match="Push it again"):
+        unpack(json.dumps(header).encode() + b"\n{}\n{}\n")
 
 
 def edit_a_cell(path, chance):

@@ -17,6 +17,7 @@ from bracelet.spool import Spool
 from fuzzing.seeds import STORED, files_in, saved, shared_workspace
 from wristlab.configuration.board import unpack_board_model
 from wristlab.configuration.packaging import unpack_script
+from wristlab.errors import WristlabError
 from wristlab.mqtt.address import BrokerAddress
 from wristlab.protocol.decoding import read_header
 from wristlab.protocol.notes import read_notes
@@ -131,13 +132,13 @@ def broker_streams() -> list[bytes]:
 
 def read_configuration(data: bytes) -> None:
     """On the board, where a command's handler turns these errors into a refusal, and the host."""
-    refusals = (KeyError, TypeError, ValueError, AttributeError, OSError)
-    with suppress(configuration.RefusedError, *refusals):
+    with suppress(configuration.RefusedError, OSError, *configuration.MALFORMED):
         config = Configuration(str(saved(data, "incoming.cfg")), len(data))
         for program in range(config.programs):
             configuration.check_script(parts.load("ISM6HG256X"), config.operations(program))
             config.state_map(program)
-    unpack_board_model(data)
+    with suppress(WristlabError):
+        unpack_board_model(data)
     unpack_script(data)
 
 

@@ -70,7 +70,7 @@ def unpack_board_model(data: bytes) -> tuple[Network, list[int], list[str]] | No
         end = len(data) - sum(header["sizes"])
         model = Network(data[end - header["board"]["size"] : end])
         return model, capture["board"], [labels["board"][str(n)] for n in range(model.outputs)]
-    except (LookupError, TypeError, ValueError, configuration.RefusedError):
+    except (*configuration.MALFORMED, configuration.RefusedError):
         raise WorkspaceError(
             "The workspace's copy of a pushed configuration is damaged. Push it again."
         ) from None

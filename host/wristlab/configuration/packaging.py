@@ -82,7 +82,7 @@ def unpack_script(data: bytes) -> Script:
     """The first script of an encoded configuration, with its class names."""
     try:
         return _unpacked(data)
-    except (AttributeError, LookupError, TypeError, ValueError):
+    except configuration.MALFORMED:
         raise WorkspaceError(
             "The workspace's copy of a pushed configuration is damaged. Push it again."
         ) from None

@@ -41,5 +41,5 @@ def _pushed(data: bytes) -> list[tuple[str, str]]:
             ]
         triggers = header.get("rules", {}).get("clips", {}).get("on", ())
         return found + [(name, name) for name in ALERTS if name in triggers]
-    except (AttributeError, LookupError, TypeError, ValueError, WorkspaceError):
+    except (*configuration.MALFORMED, WorkspaceError):
         return []  # its labels are then announced as they are heard
