@@ -54,7 +54,8 @@ def test_record_train_push_and_recognise(terminal, broker, chip):
 
     assert terminal.json("train", "-o", "good", "--chip", chip, "--window", 2)["accuracy"] > 0.8
     assert "runs good (version 1)" in terminal.run("push", "virtual-1", "good")
-    assert terminal.json("verify", "virtual-1", "--seconds", 150)["results_seen"] >= 2
+    # The person who acted for ana does both movements between 301 and 347 s of the repertoire.
+    assert terminal.json("verify", "virtual-1", "--seconds", 350)["results_seen"] >= 2
     if broker == "embedded":
         poor = ["--window", 0.1, "--features", "peak_detector:gyro_x", "--no-augment"]
         assert "the deployed good scored" in terminal.run("train", "-o", "poor", *poor)
