@@ -285,8 +285,12 @@ def test_a_capture_from_a_backup_takes_nothing_from_the_real_recorder(lab, tmp_p
 
 
 def test_a_bracelet_that_was_just_unpaired_leaves_without_a_warning(lab, caplog):
-    for status in (topics.OFFLINE_STATUS, b""):
-        lab.fleet.connection.publish("wristlab/gone/status", status)
     bracelet = lab.virtual()
     assert start_capture(lab.fleet, bracelet.id, seconds=1).wait().samples == 120
-    assert "not paired" not in caplog.text
+    lab.workspace.devices.unpair(bracelet.id)
+    lab.fleet.connection.publish(f"wristlab/{bracelet.id}/status", b'{"online": true}')
+    for status in (topics.OFFLINE_STATUS, b""):
+        lab.fleet.connection.publish("wristlab/gone/status", status)
+    lab.fleet.connection.publish("wristlab/stranger/status", b'{"online": true}')
+    eventually(lambda: "not paired" in caplog.text)
+    assert "'stranger', which is not paired" in caplog.text

@@ -1,5 +1,6 @@
 """Stores what bracelets send, and acknowledges it only once it is committed."""
 
+import math
 import threading
 import time
 import zlib
@@ -25,6 +26,7 @@ MAX_QUEUED_PER_DEVICE = 256
 MAX_QUEUED_DEVICES = 2000
 _COMMIT_GAP_S = 0.02
 _WARN_EVERY_S = 60
+_LEAVING_S = 60  # what a bracelet sent while it was paired may still be on its way
 _RANGES_PER_ACK = 32
 _LEAVES = (topics.EVENTS, topics.SAMPLES, topics.STATUS)
 _FAREWELLS = (topics.OFFLINE_STATUS, b"")  # they tell nothing, and may come after unpairing
@@ -59,6 +61,7 @@ class Recorder:
         self._lock = threading.Lock()
         self._arrived, self._stopping = threading.Event(), threading.Event()
         self._signers: dict[str, Signer] = {}
+        self._seen_paired_at: dict[str, float] = {}
         self._recorded_boots: dict[str, _BootState] = {}
         self._warned_at: dict[str, float] = {}
         self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
@@ -200,11 +203,13 @@ class Recorder:
         if device not in self._signers:
             try:
                 self._signers[device] = Signer(self._workspace.devices.key(device))
+                self._seen_paired_at[device] = time.monotonic()
             except DeviceError:
-                self._warn(
-                    "unpaired",
-                    f"Ignoring {device[:40]!r}, which is not paired with this workspace.",
-                )
+                if time.monotonic() - self._seen_paired_at.get(device, -math.inf) > _LEAVING_S:
+                    self._warn(
+                        "unpaired",
+                        f"Ignoring {device[:40]!r}, which is not paired with this workspace.",
+                    )
         return self._signers.get(device)
 
     def _acknowledge(self, device: str, headers: Iterable[Header]) -> None:
