@@ -34,9 +34,15 @@ def check_file(schema: type[S], document: object, path: PathLike, advice: str) -
         raise FileError(f"{path} is damaged{place}. {advice}") from None
 
 
-def read_document(schema: type[S], path: PathLike, supported_format: int, advice: str) -> S:
+def read_document(
+    schema: type[S],
+    path: PathLike,
+    supported_format: int,
+    advice: str,
+    max_mb: int = _MAX_DOCUMENT_MB,
+) -> S:
     """A JSON file of ours. One of a later format is refused with advice to upgrade."""
-    document = parse_json(read_text(path, _MAX_DOCUMENT_MB), path)
+    document = parse_json(read_text(path, max_mb), path)
     if isinstance(document, dict):
         check_format(document, supported_format, path)
     return check_file(schema, document, path, advice)

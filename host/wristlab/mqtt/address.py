@@ -100,7 +100,7 @@ def read_settings(folder: Path) -> BrokerSettings:
     if not path.exists():
         return BrokerSettings()
     advice = "Delete it and run 'wristlab serve'; boards on Wi-Fi then need installing again."
-    return read_document(BrokerSettings, path, SETTINGS_FORMAT, advice)
+    return read_document(BrokerSettings, path, SETTINGS_FORMAT, advice, max_mb=1)
 
 
 def remember(folder: Path, address: BrokerAddress, **more: Any) -> None:

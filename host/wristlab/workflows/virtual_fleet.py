@@ -53,7 +53,7 @@ class VirtualFleet:
     def _restore(self) -> None:
         if not self._path.exists():
             return
-        roster = read_document(_Roster, self._path, _ROSTER_FORMAT, "Delete it.")
+        roster = read_document(_Roster, self._path, _ROSTER_FORMAT, "Delete it.", max_mb=1)
         for device, chip in roster.chips.items():
             if device in self._fleet.workspace.devices.ids() and device not in self.bracelets:
                 bracelet = virtual_bracelet(self._fleet, device=device, chip=chip)
