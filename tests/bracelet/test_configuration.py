@@ -1,32 +1,28 @@
-"""Pushes and faults, on the unchanged firmware under the real MicroPython."""
+"""Pushes, on the unchanged firmware under the real MicroPython."""
 
 import errno
 import json
 import subprocess
 from dataclasses import replace
 
-import numpy as np
 import pytest
 
 from conformance.test_st_emulation import motion_of
 from conformance.test_st_features import assert_as_listed, example_rows
 from programs import tilt_program
 from reference import ST_FSM, find_program, needs_program, needs_reference, st_example
-from rig.lab import LEVEL, TILTED, chip_samples
+from rig.lab import LEVEL, TILTED
 from rig.network import eventually
 from wristlab import mlc
 from wristlab.boards.firmware_files import source_files
 from wristlab.configuration import packaging
-from wristlab.configuration.external import ExternalSettings
 from wristlab.configuration.plans import Sampling
-from wristlab.emulator import ExternalSensor, Motion
+from wristlab.emulator import Motion
 from wristlab.errors import DeviceError
 from wristlab.hub import deploying
 from wristlab.hub.capturing import start_capture
-from wristlab.hub.live import LiveView
 from wristlab.mlc.script import Action, Operation
 from wristlab.protocol.wire import seal, seal_ack
-from wristlab.recording import true_runs
 from wristlink import topics
 from wristlink.signing import Signer
 
@@ -42,14 +38,6 @@ def running(lab, board):
     return config and config.name
 
 
-def recognises(lab, board, label):
-    board.emulator.play(TILTED)
-    boot = lab.fleet.status(board.id).boot
-    return eventually(
-        lambda: [e.label for e in lab.events(board) if e.boot == boot][-1:] == [label]
-    )
-
-
 def test_a_configuration_survives_a_reboot_and_can_be_rolled_back(lab):
     board = lab.board()
     with pytest.raises(DeviceError, match="no earlier configuration"):
@@ -59,9 +47,9 @@ def test_a_configuration_survives_a_reboot_and_can_be_rolled_back(lab):
     board.power_off()
     board.power_on()
     assert lab.until(board, lambda status: status.boot != first_boot).config.name == "två"
-    assert recognises(lab, board, "två")
+    assert lab.recognises(board, "två")
     assert deploying.rollback(lab.fleet, board.id) == {"version": 1, "name": "one"}
-    assert recognises(lab, board, "one")
+    assert lab.recognises(board, "one")
 
 
 def test_an_offline_bracelet_gets_only_the_latest_when_it_returns(lab, monkeypatch):
@@ -79,7 +67,7 @@ def test_an_offline_bracelet_gets_only_the_latest_when_it_returns(lab, monkeypat
         ("two", "running"),
         ("one", "replaced"),
     ]
-    assert recognises(lab, board, "two")
+    assert lab.recognises(board, "two")
 
 
 @pytest.mark.parametrize("file_system", [pytest.param("lfs", marks=pytest.mark.slow), "fat"])
@@ -93,7 +81,7 @@ def test_a_power_cut_at_every_write_leaves_the_old_or_the_new_running(
     lab.workspace.devices.queue(board.id, 1000, "", "", b"", "failed")
     for name in ("older", "old"):
         lab.push(board, script("-", name), name)
-    recognises(lab, board, "old")
+    lab.recognises(board, "old")
     board.power_off()
     flash, outcomes = bytes(board.flash), []
 
@@ -205,7 +193,7 @@ def test_a_header_with_impossible_numbers_is_refused_and_the_old_runs_on(lab, ac
         digest = deploying.send_pieces(lab.fleet, board.id, bad.encode(2))
         with pytest.raises(DeviceError, match=reason):
             lab.fleet.command(board.id, action, topics.CONFIG, sha256=digest, limit_ms=60_000)
-    assert recognises(lab, board, "good")
+    assert lab.recognises(board, "good")
     status = lab.fleet.status(board.id)
     assert (status.boot, status.config.name, status.capture) == (boot, "good", None)
 
@@ -219,7 +207,7 @@ def test_memory_that_does_not_read_back_is_rolled_back_with_the_reason(lab):
     with pytest.raises(DeviceError, match="1F2 did not read back as written; rolled back"):
         lab.push(board, script("-", "new", window=77), "new")
     assert (running(lab, board), lab.workspace.devices.deployments()[0].state) == ("old", "failed")
-    assert recognises(lab, board, "old")
+    assert lab.recognises(board, "old")
 
 
 def test_a_bus_error_in_mid_script_is_retried_and_reported(lab):
@@ -233,80 +221,8 @@ def test_a_bus_error_in_mid_script_is_retried_and_reported(lab):
 
     chip.registers.write_page = fail_once
     assert lab.push(board).state == "running"
-    assert recognises(lab, board, "tilted")
+    assert lab.recognises(board, "tilted")
     assert [event.label for event in lab.events(board, "fault")] == ["bus error"]
-
-
-def faulty_capture(lab, board, fault):
-    lab.push(board)
-    capture = start_capture(lab.fleet, board.id, seconds=8, sampling=Sampling(240))
-    run = len(board.batched) - 1
-    board.after(2, fault)
-    recording = lab.finish(capture, board)
-    assert len(recording.values) == 8 * 240
-    assert recognises(lab, board, "tilted")
-    return recording, run, lab.until(board, lambda status: not status.capture).faults
-
-
-def test_a_bank_left_switched_loses_nothing(lab):
-    board = lab.board()
-    recording, run, faults = faulty_capture(
-        lab, board, lambda: board.emulator.chip.write(0x01, b"\x80")
-    )
-    np.testing.assert_array_equal(recording.values, chip_samples(board, recording, run))
-    assert faults["bank switched"] == 1
-
-
-def test_a_missed_interrupt_edge_loses_nothing(lab):
-    board = lab.board(prepare=lambda board: board.emulator.play(LEVEL))
-    recording, run, faults = faulty_capture(lab, board, lambda: setattr(board, "drop_edges", 30))
-    np.testing.assert_array_equal(recording.values, chip_samples(board, recording, run))
-    assert faults["missed interrupt"] >= 1
-
-
-def test_a_power_dip_is_a_gap_and_the_model_is_loaded_again(lab):
-    board = lab.board()
-    recording, run, faults = faulty_capture(lab, board, board.emulator.chip.power_dip)
-    ((start, end),) = true_runs(~recording.present)
-    assert faults["power dip"] == 1 and 400 < start < end < start + 120
-    np.testing.assert_array_equal(
-        recording.values[:start], chip_samples(board, recording, run)[:start]
-    )
-    np.testing.assert_array_equal(
-        recording.values[end:], chip_samples(board, recording, run + 1)[: 1920 - end]
-    )
-
-
-def test_a_failed_fifo_read_is_a_gap_in_the_right_place(lab):
-    board = lab.board()
-    pop = board.emulator.chip.fifo.pop
-
-    def fail_the_next_burst():
-        read = board.emulator.i2c.readfrom_mem
-
-        def failing(address, register, length):
-            if register == 0x78 and length > 30:
-                board.emulator.i2c.readfrom_mem = read
-                for _ in range(5):
-                    pop()
-                raise OSError(errno.EIO, "cut short")
-            return read(address, register, length)
-
-        board.emulator.i2c.readfrom_mem = failing
-
-    recording, run, faults = faulty_capture(lab, board, fail_the_next_burst)
-    present = recording.present
-    assert faults["bus error"] == 1 and 2 <= (~present).sum() <= 3
-    np.testing.assert_array_equal(
-        recording.values[present], chip_samples(board, recording, run)[present]
-    )
-
-
-def test_a_sensor_that_is_plugged_in_late_is_found(lab):
-    board = lab.board(prepare=lambda board: setattr(board.emulator.i2c, "connected", False))
-    assert "no sensor answers" in lab.fleet.status(board.id).problem
-    board.emulator.i2c.connected = True
-    assert lab.until(board, lambda status: not status.problem).chip == "ISM6HG256X"
 
 
 @needs_reference
@@ -367,7 +283,7 @@ def test_results_and_features_in_the_fifo_become_events(lab):
     ):
         lab.push(board, script("level", "tilted", features=features, results_to_fifo=True))
         eventually(lambda: lab.events(board))
-        recognises(lab, board, "tilted")
+        lab.recognises(board, "tilted")
         eventually(
             lambda: any(
                 e["source"] == "feature" and e["value"] == pytest.approx(1, abs=0.01) for e in live
@@ -375,81 +291,6 @@ def test_results_and_features_in_the_fifo_become_events(lab):
         )
     assert [event.label for event in lab.events(board)] == ["level", "tilted"]
     assert lab.events(board)[0].details["sensor_ms"] == pytest.approx(5 / 30 * 1000, abs=2)
-
-
-@pytest.mark.parametrize(
-    ("chip", "sampling", "channels", "rate_hz"),
-    [
-        ("ISM6HG256X", Sampling(200, accel_range_g=2, gyro_range_dps=250), 6, 200),
-        ("ISM6HG256X", Sampling(480, ("accel", "gyro", "high_g"), high_g_range_g=32), 9, 480),
-        ("ISM6HG256X", Sampling(30, ("gyro",)), 3, 30),
-        ("IIS2ICLX", Sampling(12.5, accel_range_g=1), 2, 13.0208),
-    ],
-)
-def test_capture_settings(lab, chip, sampling, channels, rate_hz):
-    board = lab.board(chip)
-    capture = start_capture(lab.fleet, board.id, seconds=3, sampling=sampling)
-    run = len(board.batched) - 1
-    recording = lab.finish(capture, board)
-    assert (recording.values.shape, recording.rate_hz) == ((round(3 * rate_hz), channels), rate_hz)
-    np.testing.assert_array_equal(recording.values, chip_samples(board, recording, run))
-
-
-@pytest.mark.parametrize(("channels", "first_row"), [(("gyro",), 11), (("accel", "gyro"), 0)])
-def test_the_gyroscopes_unsettled_samples_are_left_out(lab, channels, first_row):
-    board = lab.board()
-    capture = start_capture(lab.fleet, board.id, seconds=1, sampling=Sampling(channels=channels))
-    recording = lab.finish(capture, board)
-    assert (len(recording.values), recording.details["first_row"]) == (120, first_row)
-    assert np.abs(recording.values).max() < 201
-
-
-@pytest.mark.parametrize("chip", ["ISM6HG256X", "LSM6DSOX"])
-def test_the_first_window_holds_no_unsettled_gyroscope_sample(lab, chip):
-    """The wearer is still, so only such a sample can make this program say 'tilted'."""
-    board = lab.board(chip)
-    board.emulator.play(LEVEL)
-    features = (mlc.Feature("maximum", "gyro_x"),)
-    program = tilt_program(chip, features=features, inputs=("accel", "gyro"))
-    lab.push(board, mlc.compile_program(program))
-    assert eventually(lambda: lab.events(board))[0].label == "level"
-
-
-@pytest.mark.parametrize("chip", ["ISM6HG256X", "IIS2ICLX"])
-def test_an_external_sensor_is_started_and_recorded(lab, chip):
-    board, sensor = lab.board(chip), ExternalSensor()
-    board.emulator.play(Motion(1, external=[(0.3, -0.15, 0.45)]))
-    sampling = Sampling(external=ExternalSettings(0x1E, 0x68, setup=((0x60, 0x8C), (0x62, 0x10))))
-    with pytest.raises(DeviceError, match="No sensor answers on wrist's hub"):
-        start_capture(lab.fleet, board.id, seconds=1, sampling=sampling)
-    board.emulator.attach(sensor)
-    live = lab.enter_context(LiveView(lab.address, 10))
-    recording = lab.finish(start_capture(lab.fleet, board.id, seconds=1, sampling=sampling), board)
-    stream = live.streams[board.id]
-    eventually(lambda: stream.recent() and stream.captures)
-    assert stream.captures[0].values[-1, -3:] == pytest.approx([0.3, -0.15, 0.45])
-    assert sensor.registers[0x60:0x63] == b"\x8c\0\x10"
-    assert recording.present.all() and recording.values[-1, -3:] == pytest.approx(
-        [0.3, -0.15, 0.45]
-    )
-
-
-def test_the_button_records_and_steps_through_labels(lab):
-    board = lab.board()
-    lab.fleet.command(board.id, "button", labels=["sit", "walk"], wearer="ana")
-    for down_s, up_s in [(1, 1.2), (3, 4), (6, 6.2)]:
-        board.after(down_s, lambda: setattr(board, "button_down", True))
-        board.after(up_s, lambda: setattr(board, "button_down", False))
-    started_s = board.time_s
-    (info,) = eventually(
-        lambda: [info for info in lab.workspace.recordings() if info.state == "complete"]
-    )
-    assert (info.wearer, [item.label for item in info.labels]) == ("ana", ["sit", "walk"])
-    assert [item.end_s for item in info.labels] == pytest.approx([2.75, 4.95], abs=0.15)
-    lit_while_capturing = [
-        not level for time_s, level in board.led_changes if time_s < started_s + 3
-    ][-1]
-    assert lit_while_capturing and lab.fleet.status(board.id).rssi_dbm == -55
 
 
 @needs_program("mpy-cross")

@@ -294,3 +294,4 @@ def test_a_bracelet_that_was_just_unpaired_leaves_without_a_warning(lab, caplog)
     lab.fleet.connection.publish("wristlab/stranger/status", b'{"online": true}')
     eventually(lambda: "not paired" in caplog.text)
     assert "'stranger', which is not paired" in caplog.text
+    assert caplog.text.count("not paired") == 1

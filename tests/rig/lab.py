@@ -106,6 +106,13 @@ class Lab(ExitStack):
             event for event in self.workspace.devices.events(board.id) if event.source == source
         ]
 
+    def recognises(self, board, label):
+        board.emulator.play(TILTED)
+        boot = self.fleet.status(board.id).boot
+        return eventually(
+            lambda: [e.label for e in self.events(board) if e.boot == boot][-1:] == [label]
+        )
+
     def finish(self, capture, board, timeout_s=60):
         """The capture's recording, once it is whole."""
 
