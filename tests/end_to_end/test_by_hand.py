@@ -7,7 +7,7 @@ import pytest
 from reference import needs_program
 from rig.network import eventually, running_broker
 from rig.terminal import Terminal, press_ctrl_c
-from wristlab.mqtt.broker import free_port, is_listening
+from wristlab.mqtt.broker import free_port, is_free
 from wristlab.store import Workspace
 
 
@@ -70,7 +70,7 @@ def test_record_train_push_and_recognise(terminal, broker, chip):
 
     open_ended = terminal.start("capture", "virtual-1")
     assert [press_ctrl_c(process) for process in (open_ended, bracelet, server)] == [0, 0, 0]
-    assert not is_listening(port)
+    assert is_free(port)
     last = terminal.json("recordings")[-1]
     assert (last["id"], last["state"], last["lost_samples"]) == (6, "complete", 0)
     with Workspace(terminal.folder / "wristlab-data") as workspace:
@@ -102,4 +102,4 @@ def test_mistakes_get_clear_messages(terminal):
     assert "no recordings yet" in terminal.error("train", "-o", "model")
     assert not (terminal.folder / "model").exists()
     server.kill()
-    eventually(lambda: not is_listening(port))
+    eventually(lambda: is_free(port))

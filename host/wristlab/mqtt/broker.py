@@ -52,13 +52,24 @@ def is_free(port: int, host: str = LOOPBACK) -> bool:
 
 
 def free_port() -> int:
+    """A port that a server can take, and that the system gives nobody else meanwhile."""
     with socket.create_server((LOOPBACK, 0)) as server:
-        return int(server.getsockname()[1])
+        port = int(server.getsockname()[1])
+        # The side that closes first stays in TIME_WAIT, which keeps its port out of the draw.
+        with socket.create_connection((LOOPBACK, port)):
+            server.accept()[0].close()
+    return port
 
 
 def is_listening(port: int) -> bool:
+    """Whether a broker takes a connection, which shows when it answers our hanging up.
+
+    To get connected is not enough: iotcore first opens its port on trial, and closes it again.
+    """
     try:
-        socket.create_connection((LOOPBACK, port), timeout=1).close()
+        with socket.create_connection((LOOPBACK, port), timeout=1) as probe:
+            probe.shutdown(socket.SHUT_WR)
+            probe.recv(1)
     except OSError:
         return False
     return True

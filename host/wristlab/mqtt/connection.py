@@ -70,10 +70,10 @@ class Connection:
             ) from None
         self._client.loop_start()
         if not self._answered.wait(_TIMEOUT_S) or self._refusal:
+            reason = self._refusal or "no answer"  # closing would make it "it hung up"
             self.close()
             raise BrokerError(
-                f"The broker at {address} did not accept the connection "
-                f"({self._refusal or 'no answer'}). "
+                f"The broker at {address} did not accept the connection ({reason}). "
                 "Check that it speaks MQTT, and give any login as mqtt://USER:PASSWORD@HOST:PORT."
             )
         return self
