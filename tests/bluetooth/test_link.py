@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from bumble.controller import Controller
 
 from programs import tilt_program
 from reference import needs_program
@@ -139,6 +140,20 @@ def test_an_esp32_sleeps_with_bluetooth_off_and_checks_in(lab):
     count = len(lab.events(board))
     eventually(lambda: len(lab.events(board)) > count + 1)
     assert board.asleep_s > 5 and board.peripheral.connections > 1
+
+
+def test_a_bracelet_that_misses_the_request_to_connect_is_tried_again(lab, monkeypatch):
+    hear, missed = Controller.on_le_connect_ind, []
+
+    def miss_the_first(controller, request):
+        if missed:
+            hear(controller, request)
+        else:
+            missed.append(request)
+
+    monkeypatch.setattr(Controller, "on_le_connect_ind", miss_the_first)
+    board = Room(lab).online("circuitpython")
+    assert missed and board.peripheral.connections == 1
 
 
 def test_a_bracelet_that_switches_off_during_the_greeting_is_not_waited_for():

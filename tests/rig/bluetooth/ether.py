@@ -14,7 +14,7 @@ from bumble import gatt
 from bumble.controller import Controller
 from bumble.core import AdvertisingData, BaseBumbleError
 from bumble.device import Device, Peer
-from bumble.hci import Address
+from bumble.hci import HCI_CONNECTION_FAILED_TO_BE_ESTABLISHED_ERROR, Address
 from bumble.host import Host
 from bumble.link import LocalLink
 from bumble.transport.common import AsyncPipeSink
@@ -59,6 +59,16 @@ class Ether:
         device = Device(address=Address(address), host=Host(controller, AsyncPipeSink(controller)))
         await device.power_on()
         return device
+
+    async def connect(self, address, timeout_s):
+        """A real controller drops a connection that the other side never took up; Bumble's not."""
+        connection = await self.central.connect(address, timeout=timeout_s)
+        if self._link.find_le_controller(address).le_connections:
+            return connection
+        controller = self._link.find_le_controller(self.central.random_address)
+        if one_sided := controller.le_connections.get(address):
+            controller.on_le_disconnected(one_sided, HCI_CONNECTION_FAILED_TO_BE_ESTABLISHED_ERROR)
+        raise BleakError("Connection failed to be established")
 
 
 async def _cancel_the_rest():
@@ -207,7 +217,7 @@ class _Client(BaseBleakClient):
         await self._ether.call(self._connect())
 
     async def _connect(self):
-        connection = await self._ether.central.connect(self._target, timeout=self._timeout)
+        connection = await self._ether.connect(self._target, self._timeout)
         self._connection, peer = connection, Peer(connection)
         connection.on("disconnection", self._on_disconnection)
         if self._ether.mtu > 23:
